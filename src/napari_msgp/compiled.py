@@ -55,3 +55,8 @@ def step(function: Callable[..., Any]) -> Callable[..., Any]:
 def intrinsic(typer: Callable[..., Any]) -> Callable[..., Any]:
     """A function for kernels that is written as LLVM code. It is called without `context`."""
     return extending.intrinsic(typer)
+
+
+def cpu_has(context: Any, feature: str) -> bool:
+    """Inside an `intrinsic`: whether the code is for a CPU with this LLVM feature."""
+    return f"+{feature}" in context.codegen().magic_tuple()[2].split(",")

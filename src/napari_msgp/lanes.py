@@ -1,24 +1,28 @@
-"""Sixteen floats as one value inside a kernel, with the arithmetic of a number.
+"""Sixteen floats, integers or flags as one value inside a kernel, with a number's arithmetic.
 
 LLVM maps them to whatever vector registers the CPU has. Its own vectoriser can only pass a pixel's
 neighbours through memory, which makes the grayness kernel about twice as slow. Nothing here checks
 bounds.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+import numpy as np
+from llvmlite import binding, ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import models, overload, register_model
+from numpy.typing import DTypeLike, NDArray
 
-from .compiled import intrinsic
+from .compiled import cpu_has, intrinsic
 
 LANES = 16
+CACHE_LINE = 64
 Lanes = Any
-"""In annotations: `LANES` floats."""
+"""In annotations: `LANES` of float32, int32 or bool."""
 
 _FLOATS, _INTS, _FLAGS = (
     ir.VectorType(element, LANES) for element in (ir.FloatType(), ir.IntType(32), ir.IntType(1))
@@ -37,7 +41,8 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, vector.layout)
 
 
-_floats, _flags = _Vector(_FLOATS), _Vector(_FLAGS)
+_floats, _ints, _flags = _Vector(_FLOATS), _Vector(_INTS), _Vector(_FLAGS)
+_BYTES = ir.VectorType(ir.IntType(8), LANES)
 
 
 def _pick(builder: Any, first: Any, second: Any, places: Any) -> Any:
@@ -46,10 +51,11 @@ def _pick(builder: Any, first: Any, second: Any, places: Any) -> Any:
 
 def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
     """The arguments, with each plain number repeated in every lane."""
+    element, layout = (types.int32, _INTS) if _ints in signature.args else (types.float32, _FLOATS)
 
     def spread(value: Any, kind: Any) -> Any:
-        single = context.cast(builder, value, kind, types.float32)
-        first = builder.insert_element(_FLOATS(ir.Undefined), single, ir.IntType(32)(0))
+        single = context.cast(builder, value, kind, element)
+        first = builder.insert_element(layout(ir.Undefined), single, ir.IntType(32)(0))
         return _pick(builder, first, first, [0] * LANES)
 
     pairs = zip(values, signature.args, strict=True)
@@ -70,12 +76,12 @@ def _lanewise(result: Any, emit: Callable[..., Any], count: int) -> Any:
     return intrinsic(typers[count - 1])
 
 
-def _operator(symbol: Any, result: _Vector, emit: Callable[..., Any]) -> None:
+def _operator(symbol: Any, kind: _Vector, result: _Vector, emit: Callable[..., Any]) -> None:
     function = _lanewise(result, emit, 2)
 
     @overload(symbol, inline="never", jit_options={"forceinline": True})
     def choose(a, b):  # type: ignore[no-untyped-def]  # numba compares the two signatures
-        if isinstance(a, _Vector) or isinstance(b, _Vector):
+        if kind in (a, b):
             return lambda a, b: function(a, b)
         return None
 
@@ -87,14 +93,20 @@ def _call(builder: Any, name: str, value: Any) -> Any:
 
 
 _FUSED = ("contract",)
-_operator(operator.add, _floats, lambda builder, a, b: builder.fadd(a, b, flags=_FUSED))
-_operator(operator.sub, _floats, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
-_operator(operator.mul, _floats, lambda builder, a, b: builder.fmul(a, b, flags=_FUSED))
-_operator(operator.truediv, _floats, lambda builder, a, b: builder.fdiv(a, b))
-_operator(operator.lt, _flags, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
-_operator(operator.le, _flags, lambda builder, a, b: builder.fcmp_ordered("<=", a, b))
-_operator(operator.and_, _flags, lambda builder, a, b: builder.and_(a, b))
+_operator(operator.add, _floats, _floats, lambda builder, a, b: builder.fadd(a, b, flags=_FUSED))
+_operator(operator.sub, _floats, _floats, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
+_operator(operator.mul, _floats, _floats, lambda builder, a, b: builder.fmul(a, b, flags=_FUSED))
+_operator(operator.truediv, _floats, _floats, lambda builder, a, b: builder.fdiv(a, b))
+_operator(operator.lt, _floats, _flags, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
+_operator(operator.le, _floats, _flags, lambda builder, a, b: builder.fcmp_ordered("<=", a, b))
+_operator(operator.add, _ints, _ints, lambda builder, a, b: builder.add(a, b))
+_operator(operator.sub, _ints, _ints, lambda builder, a, b: builder.sub(a, b))
+_operator(operator.rshift, _ints, _ints, lambda builder, a, b: builder.ashr(a, b))
+_operator(operator.and_, _ints, _ints, lambda builder, a, b: builder.and_(a, b))
+_operator(operator.and_, _flags, _flags, lambda builder, a, b: builder.and_(a, b))
 
+to_integers = _lanewise(_ints, lambda builder, a: builder.fptosi(a, _INTS), 1)
+to_floats = _lanewise(_floats, lambda builder, a: builder.sitofp(a, _FLOATS), 1)
 repeated = _lanewise(_floats, lambda builder, a: a, 1)
 absolute = _lanewise(_floats, lambda builder, a: _call(builder, "fabs", a), 1)
 square_root = _lanewise(_floats, lambda builder, a: _call(builder, "sqrt", a), 1)
@@ -119,8 +131,8 @@ def _lowest(builder: Any, a: Any) -> Any:
     return builder.extract_element(a, ir.IntType(32)(0))
 
 
-def _any_nan(builder: Any, a: Any) -> Any:
-    bits = builder.bitcast(builder.fcmp_unordered("uno", a, a), ir.IntType(LANES))
+def _any_of(builder: Any, flags: Any) -> Any:
+    bits = builder.bitcast(flags, ir.IntType(LANES))
     return builder.icmp_unsigned("!=", bits, bits.type(0))
 
 
@@ -130,7 +142,10 @@ floats_between = _lanewise(_floats, _floats_between, 2)
 """How many float32 values lie from the first positive argument up to the second."""
 lowest = _lanewise(types.float32, _lowest, 1)
 """The smallest lane that is not NaN."""
-any_nan = _lanewise(types.boolean, _any_nan, 1)
+any_of = _lanewise(types.boolean, _any_of, 1)
+
+
+_KINDS = {types.float32: _floats, types.int32: _ints, types.boolean: _flags}
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, count: int) -> Any:
@@ -143,12 +158,13 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, count: int
 
 @intrinsic
 def load(context: Any, array: Any, index: Any) -> Any:
-    """``array[index : index + LANES]`` of a contiguous float32 array."""
+    """``array[index : index + LANES]`` of a contiguous array."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, signature, values, LANES), align=1)
+        lanes = builder.load(_address(context, builder, signature, values, LANES), align=1)
+        return builder.icmp_unsigned("!=", lanes, _BYTES(None)) if lanes.type == _BYTES else lanes
 
-    return _floats(array, types.intp), generate
+    return _KINDS[array.dtype](array, types.intp), generate
 
 
 @intrinsic
@@ -156,9 +172,10 @@ def store(context: Any, array: Any, index: Any, lanes: Any) -> Any:
     """``array[index : index + LANES] = lanes``."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[2], _address(context, builder, signature, values, LANES), align=1)
+        stored = builder.zext(values[2], _BYTES) if lanes == _flags else values[2]
+        builder.store(stored, _address(context, builder, signature, values, LANES), align=1)
 
-    return types.none(array, types.intp, _floats), generate
+    return types.none(array, types.intp, _KINDS[array.dtype]), generate
 
 
 @intrinsic
@@ -175,23 +192,50 @@ def load_rgb(context: Any, array: Any, index: Any) -> Any:
     return types.UniTuple(_floats, 3)(array, types.intp), generate
 
 
-def _shift(count: int) -> Any:
-    return _lanewise(_floats, lambda b, x, y: _pick(b, x, y, range(count, count + LANES)), 2)
+def _shift(kind: _Vector, count: int) -> Any:
+    def shift(context: Any, first: Any, second: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            if not cpu_has(context, "avx512f"):
+                return _pick(builder, values[0], values[1], range(count, count + LANES))
+            # LLVM would choose a general shuffle, which takes up two more registers.
+            binding.initialize_native_asmparser()
+            shape = ir.FunctionType(kind.layout, [kind.layout] * 2)
+            return builder.asm(shape, f"valignd $${count}, $1, $2, $0", "=v,v,v", values, False)
+
+        return kind(kind, kind), generate
+
+    return intrinsic(shift)
 
 
-ahead_1, ahead_2, ahead_3, ahead_4, ahead_5, ahead_6 = map(_shift, range(1, 7))
-"""Of two vectors that lie side by side, the lanes that begin this far into the first."""
+ahead_1, ahead_2, ahead_3, ahead_4 = (_shift(_floats, count) for count in (1, 2, 3, 4))
+"""Of two vectors of floats that lie side by side, the lanes that begin this far into the first."""
+behind_1, behind_2, behind_4 = (_shift(_ints, LANES - count) for count in (1, 2, 4))
+"""Of two such vectors of integers, the lanes that begin this far before the second."""
 
 
-@intrinsic
-def prefetch(context: Any, array: Any, index: Any) -> Any:
-    """Start to bring ``array[index]`` into the cache. It is only a hint: any index is safe."""
+def _prefetcher(count: int) -> Any:
+    def prefetch(context: Any, array: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            byte, number = ir.IntType(8).as_pointer(), ir.IntType(32)
+            shape = ir.FunctionType(ir.VoidType(), [byte, number, number, number])
+            start = builder.bitcast(_address(context, builder, signature, values, 1), byte)
+            function = get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+            for offset in range(0, count * array.dtype.bitwidth // 8, CACHE_LINE):
+                address = builder.gep(start, [number(offset)])
+                builder.call(function, [address, number(0), number(2), number(1)])
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        byte, number = ir.IntType(8).as_pointer(), ir.IntType(32)
-        shape = ir.FunctionType(ir.VoidType(), [byte, number, number, number])
-        address = builder.bitcast(_address(context, builder, signature, values, 1), byte)
-        function = get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(function, [address, number(0), number(2), number(1)])
+        return types.none(array, types.intp), generate
 
-    return types.none(array, types.intp), generate
+    return intrinsic(prefetch)
+
+
+prefetch, prefetch_rgb = _prefetcher(LANES), _prefetcher(3 * LANES)
+"""Start to fetch what `load` or `load_rgb` would read. It is only a hint: any index is safe."""
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> NDArray:
+    """An array that begins on a cache line, where vector loads are twice as fast."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % CACHE_LINE
+    return memory[start : start + size].view(dtype).reshape(shape)

@@ -1,27 +1,32 @@
-"""Balancing 8-bit RGB through a table, 64 pixels at a time, on CPUs with AVX-512 VBMI.
+"""Looking up 8-bit RGB in tables, 64 pixels at a time, on CPUs with AVX-512 VBMI.
 
 No compiler vectorises a table look-up, yet these CPUs have an instruction for it.
 """
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function
+from numpy.typing import NDArray
 
-from ..compiled import intrinsic
+from ..compiled import cpu_has, intrinsic
+from ..lanes import aligned_zeros
 
 BLOCK = 64
 
-_BYTES = ir.VectorType(ir.IntType(8), BLOCK)
+_BYTES, _PIXELS = (ir.VectorType(ir.IntType(8), size) for size in (BLOCK, 3 * BLOCK))
+# The CPU interleaves within quarters of a vector. In this order, its own inverse, that sorts them.
+_WOVEN = [16 * (i // 4 % 4) + 4 * (i // 16) + i % 4 for i in range(BLOCK)]
 
 
 @intrinsic
-def has_byte_look_up(context: Any) -> Any:
+def has_byte_look_up(context: Any, pixels: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.get_constant(types.boolean, _is_supported(context))
+        return context.get_constant(types.boolean, _is_supported(context, pixels))
 
-    return types.boolean(), generate
+    return types.boolean(pixels), generate
 
 
 @intrinsic
@@ -29,17 +34,10 @@ def look_up_block(context: Any, pixels: Any, out: Any, table: Any, limits: Any) 
     """What `gains._look_up` does, for the first `BLOCK` pixels. It needs `has_byte_look_up`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if not _is_supported(context):
+        if not _is_supported(context, pixels):
             return context.get_constant(types.int64, 0)
-        source, target, rows = (
-            builder.bitcast(
-                context.make_array(kind)(context, builder, array).data, _BYTES.as_pointer()
-            )
-            for kind, array in zip(signature.args[:3], values, strict=False)
-        )
-        whole = ir.VectorType(ir.IntType(8), 3 * BLOCK).as_pointer()
-        packed = builder.load(builder.bitcast(source, whole), align=1)
-        codes = [_pick(builder, packed, packed, range(c, 3 * BLOCK, 3)) for c in range(3)]
+        source, target, rows = _pointers(context, builder, signature.args[:3], values)
+        codes = _channels(builder, source, range(BLOCK))
         *tops, low, high = (
             _repeated(builder, builder.extract_value(values[3], n)) for n in range(5)
         )
@@ -55,15 +53,77 @@ def look_up_block(context: Any, pixels: Any, out: Any, table: Any, limits: Any) 
         )
         halves = _pick(builder, r, g, range(2 * BLOCK)), _pick(builder, b, b, range(2 * BLOCK))
         packed = _pick(builder, *halves, [i % 3 * BLOCK + i // 3 for i in range(3 * BLOCK)])
-        builder.store(packed, builder.bitcast(target, whole), align=1)
+        builder.store(packed, builder.bitcast(target, _PIXELS.as_pointer()), align=1)
         clipped = builder.and_(over, builder.not_(blown))
         return builder.ctpop(builder.bitcast(clipped, ir.IntType(BLOCK)))
 
     return types.int64(pixels, out, table, limits), generate
 
 
-def _is_supported(context: Any) -> bool:
-    return "+avx512vbmi" in context.codegen().magic_tuple()[2].split(",")
+def byte_planes(table: NDArray[np.float32]) -> NDArray[np.uint8]:
+    """A table of 3×256 floats as 3×4×256 bytes."""
+    planes = aligned_zeros((3, 4, table.shape[1]), np.uint8)
+    planes[:] = table.view(np.uint8).reshape(*table.shape, 4).transpose(0, 2, 1)
+    return planes
+
+
+@intrinsic
+def look_up_floats(
+    context: Any, pixels: Any, planes: Any, red: Any, green: Any, blue: Any, valid: Any, top: Any
+) -> Any:
+    """The floats in `byte_planes` for the first `BLOCK` pixels. It needs `has_byte_look_up`.
+
+    A pixel is `valid` if none of its floats is NaN, and none of its codes is above `top`.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        if not _is_supported(context, pixels):
+            return
+        source, table, *rows, flags = _pointers(context, builder, signature.args[:6], values)
+        highest, exponent = _repeated(builder, values[6]), _BYTES([0x7F] * BLOCK)
+        good = ir.VectorType(ir.IntType(1), BLOCK)([1] * BLOCK)
+        for channel, code in enumerate(_channels(builder, source, _WOVEN)):
+            a, b, c, d = (_look_up(builder, table, 4 * channel + byte, code) for byte in range(4))
+            good = builder.and_(good, builder.icmp_unsigned("<=", code, highest))
+            is_number = builder.icmp_unsigned("!=", builder.and_(d, exponent), exponent)
+            good = builder.and_(good, is_number)
+            for half in range(2):
+                low, high = _weave(builder, a, b, 1, half), _weave(builder, c, d, 1, half)
+                for quarter in range(2):
+                    place = builder.gep(rows[channel], [ir.IntType(32)(2 * half + quarter)])
+                    builder.store(_weave(builder, low, high, 2, quarter), place, align=1)
+        good = builder.zext(good, _BYTES)
+        builder.store(_pick(builder, good, good, _WOVEN), flags, align=1)
+
+    return types.none(pixels, planes, red, green, blue, valid, types.intp), generate
+
+
+def _pointers(context: Any, builder: Any, kinds: Any, arrays: Any) -> list[Any]:
+    return [
+        builder.bitcast(context.make_array(kind)(context, builder, array).data, _BYTES.as_pointer())
+        for kind, array in zip(kinds, arrays, strict=False)
+    ]
+
+
+def _channels(builder: Any, source: Any, order: Any) -> list[Any]:
+    packed = builder.load(builder.bitcast(source, _PIXELS.as_pointer()), align=1)
+    return [_pick(builder, packed, packed, [3 * x + c for x in order]) for c in range(3)]
+
+
+def _weave(builder: Any, first: Any, second: Any, size: int, half: int) -> Any:
+    """`size` bytes of each in turn, from one half of each quarter."""
+    places = [
+        vector + start + byte
+        for quarter in range(8 * half, BLOCK, 16)
+        for start in range(quarter, quarter + 8, size)
+        for vector in (0, BLOCK)
+        for byte in range(size)
+    ]
+    return _pick(builder, first, second, places)
+
+
+def _is_supported(context: Any, pixels: Any) -> bool:
+    return pixels.dtype == types.uint8 and cpu_has(context, "avx512vbmi")
 
 
 def _pick(builder: Any, first: Any, second: Any, places: Any) -> Any:
@@ -78,12 +138,12 @@ def _repeated(builder: Any, number: Any) -> Any:
     return _pick(builder, first, first, [0] * BLOCK)
 
 
-def _look_up(builder: Any, table: Any, channel: int, codes: Any) -> Any:
+def _look_up(builder: Any, table: Any, row: int, codes: Any) -> Any:
     """One instruction covers 128 entries; a code's top bit picks the half."""
     shape = ir.FunctionType(_BYTES, [_BYTES] * 3)
     permute = get_or_insert_function(builder.module, shape, "llvm.x86.avx512.vpermi2var.qi.512")
     a, b, c, d = (
-        builder.load(builder.gep(table, [ir.IntType(32)(4 * channel + quarter)]), align=1)
+        builder.load(builder.gep(table, [ir.IntType(32)(4 * row + quarter)]), align=1)
         for quarter in range(4)
     )
     low, high = builder.call(permute, [a, codes, b]), builder.call(permute, [c, codes, d])

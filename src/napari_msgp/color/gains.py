@@ -158,7 +158,7 @@ def _look_up(
 ) -> int:
     """Balance codes through a table."""
     clipped = done = 0
-    if has_byte_look_up() and pixels.itemsize == 1 and channels == 3:
+    if has_byte_look_up(pixels) and channels == 3:
         while done + 3 * BLOCK <= pixels.size:
             clipped += look_up_block(pixels[done:], out[done:], table, limits)
             done += 3 * BLOCK

@@ -76,8 +76,10 @@ def _recipes(decoder: Decoder, dtype: np.dtype) -> tuple[NDArray[np.float32], ..
             (table < share).all(axis=0).sum() - 0.5 - black
             for share in (decoder.limit, CLIPPED_SHARE)
         )
-    if curve.samples is not None:
-        log_table = np.log(np.where((table > 0) & (table < CLIPPED_SHARE), table, np.nan))
+    if curve.samples is not None or dtype == np.uint8:
+        linear = (levels.table(dtype) / decoder._white).T
+        known = np.where((linear > 0) & (linear < CLIPPED_SHARE), linear, np.nan)
+        log_table = np.ascontiguousarray(np.log(known), np.float32)
     shape = 0.0, 0.0, curve.gamma or 1.0, 0.0
     if curve.gamma is None and curve.samples is None:
         shape = _srgb_in_logs(levels.full_scale - black, limit)
@@ -107,7 +109,7 @@ class Pixels:
         level, the end of the curve's straight toe, what to add to a log there, and the gamma and
         offset beyond it.
     log_table
-        For a curve with no formula: the log of `table`, NaN where black or clipped.
+        For 8 bits, or a curve with no formula: the log of linear light, NaN where black or clipped.
     """
 
     values: NDArray

@@ -1,7 +1,6 @@
-"""The first step of the grayness kernel: a row of stored values to a `line` of four rows.
+"""The first step of the grayness kernel: a row of stored values to a `line` of R, G and B logs.
 
-They are the logs of R, G and B, and the veto. Red is NaN where the pixel's value is unknown, and
-the veto is NaN where the pixel is unusable, else 0.
+Where a pixel's value is unknown, at least one of its logs is NaN.
 """
 
 import numpy as np
@@ -9,11 +8,16 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from .. import lanes as ln
+from ..color.byte_table import BLOCK, has_byte_look_up, look_up_floats
 from ..compiled import step
 from ..lanes import LANES, Lanes, store, where
 
 Row = NDArray[np.float32]
 Rows = tuple[Row, ...]
+Flags = NDArray[np.bool_]
+
+MARGIN = LANES
+"""Where the first pixel is in a row of logs."""
 
 _NAN, _TINIEST = f32(np.nan), np.finfo(np.float32).tiny
 
@@ -35,7 +39,7 @@ _LOG_ABOVE_CHORD = tuple(  # log(x) - (x - 1) log(2) on 1 .. 2, within 3e-6
 
 
 @step
-def compute_logs(values: NDArray, curve: Row, line: Rows, width: int) -> None:
+def compute_logs(values: NDArray, curve: Row, line: Rows, usable: Flags, width: int) -> None:
     """Equation 4: in logs, the light is a constant added to each channel."""
     black, limit, ceiling = curve[0], curve[1], curve[2]
     toe, power = (curve[3], curve[4]), (curve[5], curve[6], limit + curve[6])
@@ -46,7 +50,7 @@ def compute_logs(values: NDArray, curve: Row, line: Rows, width: int) -> None:
         lit = (_TINIEST <= red) & (_TINIEST <= green) & (_TINIEST <= blue)  # noqa: SIM300
         largest = _larger(_larger(red, green), blue)
         known = lit & (largest < ceiling)
-        store(line[3], x, where(lit & (largest < limit), 0, _NAN))
+        store(usable, x, lit & (largest < limit))
         if power[0] == 1:
             red, green, blue = _log(red, limit), _log(green, limit), _log(blue, limit)
         else:
@@ -68,7 +72,8 @@ def _log(value: Lanes, origin: Lanes) -> Lanes:
 
     A float's bits are nearly its log; a polynomial adds the rest.
     """
-    rest = polynomial(_LOG_ABOVE_CHORD, ln.mantissa(value))
+    c, x = _LOG_ABOVE_CHORD, ln.mantissa(value)
+    rest = (((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]) * x + c[6]
     return ln.floats_between(origin, value) * f32(np.log(2.0) / 2**23) + rest
 
 
@@ -82,26 +87,29 @@ def _log_decoded(value: Lanes, toe: tuple[f32, f32], power: tuple[f32, f32, f32]
 
 
 @step
-def look_up_logs(values: NDArray, curve: Row, table: NDArray, line: Rows, width: int) -> None:
+def look_up_logs(
+    values: NDArray, curve: Row, tables: tuple, line: Rows, usable: Flags, width: int
+) -> None:
+    (table, planes), top = tables, np.int64(np.ceil(curve[0] + curve[1])) - 1
+    if has_byte_look_up(values) and width >= BLOCK:
+        for next_x in range(0, width, BLOCK):
+            x = min(next_x, width - BLOCK)
+            reds, greens, blues = line[0][x:], line[1][x:], line[2][x:]
+            look_up_floats(values[3 * x :], planes, reds, greens, blues, usable[x:], min(top, 255))
+        return
     for x in range(width):
         r, g, b = (
             np.uint16(values[3 * x]),
             np.uint16(values[3 * x + 1]),
             np.uint16(values[3 * x + 2]),
         )
-        line[0][x], line[1][x], line[2][x] = table[0, r], table[1, g], table[2, b]
-        total = table[0, r] + table[1, g] + table[2, b]
-        line[3][x] = f32(0) * abs(total) if max(r, g, b) - curve[0] < curve[1] else _NAN
+        red, green, blue = table[0, r], table[1, g], table[2, b]
+        line[0][x], line[1][x], line[2][x] = red, green, blue
+        usable[x] = (red + green + blue < np.inf) & (max(r, g, b) <= top)
 
 
 @step
-def apply_mask(mask: NDArray[np.bool_], r: Row) -> None:
+def apply_mask(mask: Flags, red: Row, usable: Flags) -> None:
     for x in range(mask.size):
-        r[x] = r[x] if mask[x] else _NAN
-
-
-@step
-def polynomial(c: tuple[f32, ...], x: Lanes) -> Lanes:
-    square = x * x  # in pairs of terms, which the CPU can work on side by side
-    high = (c[0] * square + (c[1] * x + c[2])) * square + (c[3] * x + c[4])
-    return high * square + (c[5] * x + c[6])
+        red[x] = red[x] if mask[x] else _NAN
+        usable[x] &= mask[x]
