@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .image import ColorImage
+from .packing import read_only
 from .transfer import Curve
 
 # The largest codes of common converters. Data that peaks at one of them has hit its ceiling.
@@ -38,12 +40,17 @@ class Levels:
 
     def table(self, dtype: np.dtype) -> NDArray[np.floating]:
         """Linear light for every code of uint8 or uint16, with shape (codes, 3)."""
-        codes = np.arange(np.iinfo(dtype).max + 1.0)
-        return self.to_linear(np.repeat(codes[:, None], 3, axis=1))
+        return _table(self, dtype)
 
     @property
     def _span(self) -> float:
         return self.full_scale - self.black
+
+
+@lru_cache(maxsize=8)
+def _table(levels: Levels, dtype: np.dtype) -> NDArray[np.floating]:
+    codes = np.arange(np.iinfo(dtype).max + 1.0)
+    return read_only(levels.to_linear(np.repeat(codes[:, None], 3, axis=1)))
 
 
 def _implied_full_scale(dtype: np.dtype, peak: float | None) -> float:

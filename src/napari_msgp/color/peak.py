@@ -23,7 +23,13 @@ def peak_of(pixels: NDArray, mask: NDArray[np.bool_] | None = None) -> float:
         # Positive floats order as their bits do, and a maximum of integers vectorises.
         return float(np.int32(_largest(values.view(np.int32), shown)).view(np.float32))
 
-    return max(in_threads(band_peak, row_bands(*pixels.shape[:2])))
+    def look_at(rows: slice) -> None:
+        if top not in peaks:  # most photos reach it somewhere, and nothing can be higher
+            peaks.append(band_peak(rows))
+
+    top, peaks = np.iinfo(pixels.dtype).max if pixels.dtype.kind == "u" else np.inf, [0.0]
+    in_threads(look_at, row_bands(*pixels.shape[:2]))
+    return max(peaks)
 
 
 @kernel

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..color.pixels import Pixels
 from ..compiled import kernel
+from ..lanes import prefetch
 from .clues import Clues
 from .source import Window
 from .votes import Votes
@@ -92,8 +93,10 @@ def _add_samples(
     black, scale, limit = numbers[0], numbers[1], numbers[2]
     for i in range(rows.size):
         y, line, cells = rows[i], values[rows[i]], sums[row_cells[i]]
+        coming = values[rows[min(i + 1, rows.size - 1)]]
         for j in range(columns.size):
             x, cell = columns[j], column_cells[j]
+            prefetch(coming[x], 0)
             if table.size:
                 r = table[0, np.uint16(line[x, 0])]
                 g = table[1, np.uint16(line[x, 1])]
