@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import plain
 import pytest
@@ -7,7 +11,7 @@ from scenes import as_uint16, scene
 
 import napari_msgp as msgp
 from napari_msgp import threads
-from napari_msgp.color.transfer import SRGB, Curve
+from napari_msgp.color.transfer import LINEAR, SRGB, Curve
 
 lights = st.tuples(*[st.floats(0.2, 1)] * 3)
 
@@ -56,10 +60,56 @@ def test_agrees_for_encoded_integers(dtype, curve):
     np.testing.assert_allclose(grayness(stored, encoding=curve), expected, atol=0.02)
 
 
+curves = st.sampled_from(
+    [SRGB, LINEAR, Curve.power(2.2), Curve.sampled("each", np.linspace(0, 1, 9) ** [[1], [2], [3]])]
+)
+
+
+@given(st.integers(8, 200), curves, st.sampled_from([0, 9]), st.booleans())
+def test_agrees_for_bytes_at_any_width(width, curve, black, is_masked):
+    rng = np.random.default_rng(width)
+    stored = rng.integers(10, 200, (14, width, 3), np.uint8)
+    for code in (0, black, 252, 255):  # unknown, or only unusable
+        stored[rng.integers(14), rng.integers(width), rng.integers(3)] = code
+    stored[0, 0] = 255
+    mask = rng.random((14, width)) > 0.01 * is_masked
+    mask[0, 0] = True
+    found = msgp.estimate(stored, mask=mask, encoding=curve, black_level=black)
+    expected = plain.grayness(curve.to_linear((stored - float(black)) / (255 - black)), mask)
+    np.testing.assert_allclose(found.grayness, expected, atol=0.02)
+
+
+def test_a_window_of_unknown_contrasts_takes_the_largest_angle():
+    image = noisy((60, 90))
+    image[0, 0, 0], image[20:50:3, 20:70:3] = 1, np.nan
+    found = grayness(image)
+    np.testing.assert_allclose(found[30:40:3, 30:60:3], plain.LARGEST_ANGLE, atol=1e-4)
+    np.testing.assert_allclose(found, plain.grayness(image), atol=0.02)
+
+
+def test_a_plain_cpu_gives_the_same_map_and_image(tmp_path):
+    """The code for the widest vectors is written apart from that for all other CPUs."""
+    image = np.random.default_rng(0).integers(0, 256, (40, 150, 3), np.uint8)
+    np.save(tmp_path / "image.npy", image)
+    script = (
+        "import numpy as np, napari_msgp as msgp; image = np.load('image.npy');"
+        "np.savez('out', msgp.estimate(image).grayness, msgp.correct(image, [3, 2, 1]))"
+    )
+    settings = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, env=os.environ | settings, check=True
+    )
+    with np.load(tmp_path / "out.npz") as there:
+        np.testing.assert_allclose(there["arr_0"], grayness(image), atol=0.02)
+        np.testing.assert_array_equal(there["arr_1"], msgp.correct(image, [3, 2, 1]))
+
+
 @pytest.mark.parametrize("count", [1, 2, 3, 7])
 @pytest.mark.parametrize("band_pixels", [300, 5000])
-def test_bands_and_threads_change_no_bit(monkeypatch, count, band_pixels):
-    image = as_uint16(scene())
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+def test_bands_and_threads_change_no_bit(monkeypatch, count, band_pixels, dtype):
+    image = (as_uint16(scene()) >> 8 * (dtype == np.uint8)).astype(dtype)
+    image[::37, ::29] = 0
     whole = msgp.estimate(image)
     monkeypatch.setattr(threads, "BAND_PIXELS", band_pixels)
     with threads.limit_threads(count):

@@ -80,7 +80,7 @@ def _recipes(decoder: Decoder, dtype: np.dtype) -> tuple[NDArray[np.float32], ..
         linear = (levels.table(dtype) / decoder._white).T
         known = np.where((linear > 0) & (linear < CLIPPED_SHARE), linear, np.nan)
         log_table = np.ascontiguousarray(np.log(known), np.float32)
-    shape = 0.0, 0.0, curve.gamma or 1.0, 0.0
+    shape = 0.0, 0.0, curve.gamma or 0.0, 0.0
     if curve.gamma is None and curve.samples is None:
         shape = _srgb_in_logs(levels.full_scale - black, limit)
     return numbers, table, np.array([black, limit, ceiling, *shape], np.float32), log_table
@@ -107,7 +107,7 @@ class Pixels:
     log_curve
         To take logs without a table: black, then for ``value - black`` the limit, the clipping
         level, the end of the curve's straight toe, what to add to a log there, and the gamma and
-        offset beyond it.
+        offset beyond it. The gamma is 0 for a curve with no formula.
     log_table
         For 8 bits, or a curve with no formula: the log of linear light, NaN where black or clipped.
     """

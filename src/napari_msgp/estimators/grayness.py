@@ -19,7 +19,7 @@ from ..progress import Progress
 from ..threads import in_threads, row_bands
 from .contrast import REACH, RUN
 from .contrast_rows import fill_spreads
-from .log_rows import MARGIN, Row, Rows, apply_mask, compute_logs, look_up_logs
+from .log_rows import MARGIN, Row, Rows, apply_mask, fill_logs
 from .mean_rows import fill_means
 
 
@@ -65,10 +65,7 @@ def _fill_band(
     for y in range(top - REACH, bottom + REACH):
         row, slot = _reflect(y, height), y % 5
         line = reds[slot][MARGIN:], greens[slot][MARGIN:], blues[slot][MARGIN:]
-        if tables[0].size:
-            look_up_logs(values[row], curve, tables, line, usable[y % 6], width)
-        else:
-            compute_logs(values[row], curve, line, usable[y % 6], width)
+        fill_logs(values[row], curve, tables, line, usable[y % 6], width)
         if mask.size:
             apply_mask(mask[row], line[0], usable[y % 6])
         for ring in (reds, greens, blues):

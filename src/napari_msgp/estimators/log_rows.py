@@ -39,8 +39,21 @@ _LOG_ABOVE_CHORD = tuple(  # log(x) - (x - 1) log(2) on 1 .. 2, within 3e-6
 
 
 @step
-def compute_logs(values: NDArray, curve: Row, line: Rows, usable: Flags, width: int) -> None:
-    """Equation 4: in logs, the light is a constant added to each channel."""
+def fill_logs(
+    values: NDArray, curve: Row, tables: tuple, line: Rows, usable: Flags, width: int
+) -> None:
+    """Equation 4: in logs, the light is a constant added to each channel.
+
+    A table is slower than the formula, unless the CPU has an instruction for it.
+    """
+    if has_byte_look_up(values) or curve[5] == 0:
+        _look_up_logs(values, curve, tables, line, usable, width)
+    else:
+        _compute_logs(values, curve, line, usable, width)
+
+
+@step
+def _compute_logs(values: NDArray, curve: Row, line: Rows, usable: Flags, width: int) -> None:
     black, limit, ceiling = curve[0], curve[1], curve[2]
     toe, power = (curve[3], curve[4]), (curve[5], curve[6], limit + curve[6])
     for next_x in range(0, width, LANES):
@@ -87,7 +100,7 @@ def _log_decoded(value: Lanes, toe: tuple[f32, f32], power: tuple[f32, f32, f32]
 
 
 @step
-def look_up_logs(
+def _look_up_logs(
     values: NDArray, curve: Row, tables: tuple, line: Rows, usable: Flags, width: int
 ) -> None:
     (table, planes), top = tables, np.int64(np.ceil(curve[0] + curve[1])) - 1
