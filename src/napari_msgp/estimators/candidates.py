@@ -54,7 +54,7 @@ def grayest_pixels(scene: Scene, measure: Measure, percentage: float) -> tuple[A
     most = candidate_count(scene.shape[0] * scene.shape[1], percentage)
     grayness = scene.known_grayness if scene.source.in_memory else None
     is_known = grayness is not None
-    found, shown = None, 0
+    found, shown, below = None, 0, measure.worst * (1 - 1e-5)
     for tile in scene.tiles(measure.reach, None if is_known else measure.tile_pixels):
         floors = None
         if is_known:
@@ -70,8 +70,10 @@ def grayest_pixels(scene: Scene, measure: Measure, percentage: float) -> tuple[A
                 grayness[tile.window] = part
         mask = tile.pixels.mask
         shown += int(np.count_nonzero(mask[tile.core])) if mask.size else part.size
-        latest = _candidates_at(tile, *smallest(part, floors, most, measure.worst))
-        found = latest if found is None else _merged(found, latest, most)
+        latest = _candidates_at(tile, *smallest(part, floors, most, below))
+        found = latest if found is None else _merged(found, latest, most, scene.shape[1])
+        if len(found.grayness) == most:  # the tiles to come need offer only what can get in
+            below = float(np.nextafter(found.grayness[-1], np.float32(np.inf)))
     if found is None or len(found.grayness) == 0:
         raise scene.nothing_usable()
     if grayness is None:
@@ -89,12 +91,11 @@ def _candidates_at(tile: Tile, indices: NDArray[np.intp], grayness: Map) -> Cand
     return Candidates(colors.astype(np.float64), coordinates, grayness)
 
 
-def _merged(first: Candidates, second: Candidates, count: int) -> Candidates:
-    if len(first.grayness) == count:  # spares sorting those that cannot get in
-        close = second.grayness <= first.grayness[-1]
-        second = Candidates(second.colors[close], second.coordinates[close], second.grayness[close])
+def _merged(first: Candidates, second: Candidates, count: int, width: int) -> Candidates:
     coordinates = np.concatenate([first.coordinates, second.coordinates])
     grayness = np.concatenate([first.grayness, second.grayness])
-    best = np.lexsort((coordinates[:, 1], coordinates[:, 0], grayness))[:count]
+    # Complex numbers order by one part and then the other, and a stable sort merges in one pass.
+    places = coordinates[:, 0] * width + coordinates[:, 1]
+    best = np.argsort(grayness + 1j * places, kind="stable")[:count]
     colors = np.concatenate([first.colors, second.colors])
-    return Candidates(colors[best], coordinates[best], grayness[best])
+    return Candidates(colors.take(best, axis=0), coordinates.take(best, axis=0), grayness[best])

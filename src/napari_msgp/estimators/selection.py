@@ -22,7 +22,7 @@ def smallest(values: Map, floors: Map | None, count: int, below: float) -> tuple
     """
     if floors is None:
         floors = np.fmin.reduceat(values, np.arange(0, values.shape[1], RUN), axis=1)
-    end = u64(np.float32(below * (1 - 1e-5)).view(np.uint32)) << u64(32)
+    end = u64(np.float32(below).view(np.uint32)) << u64(32)
     runs = floors.reshape(-1).view(np.uint32).astype(u64) << u64(32)
     runs |= np.arange(runs.size, dtype=u64)
     wanted = count // 3 + 1

@@ -143,7 +143,9 @@ def _open_levels(path: Path, index: int, axes: str, *, is_lazy: bool) -> list[Ar
             else:
                 import zarr
 
-                sources.append(zarr.open_array(series.aszarr(level=number), mode="r"))
+                # With one worker, the default on few cores, all tiles queue for one thread.
+                store = series.aszarr(level=number, maxworkers=2)
+                sources.append(zarr.open_array(store, mode="r"))
     # The stores open the file again when they read, and share it until the last is dropped.
     weakref.finalize(tiff, tiff.filehandle.close)
     return [on_demand(source, axes, path) for source in sources]
