@@ -92,12 +92,12 @@ def _overview(plane: Array, progress: Progress) -> NDArray:
     """A small copy of a lazy map, which the zoomed-out view would otherwise compute in full."""
     shape = min(_halvings(plane.shape), key=lambda level: abs(max(level) - LONGEST_OVERVIEW))
     step = max(1, TILE * shape[0] // plane.shape[0])
-    bands = []
+    small = np.empty(shape, plane.dtype)
     for top in range(0, shape[0], step):
         progress(top / shape[0])
         rows = range(top, min(top + step, shape[0]))
-        bands.append(resample(plane, shape, rows, range(shape[1])))
-    return np.concatenate(bands)
+        small[top : top + step] = resample(plane, shape, rows, range(shape[1]))
+    return small
 
 
 def _enlarged_marks(estimate: Estimate, shape: Shape, rows: range, columns: range) -> NDArray:
