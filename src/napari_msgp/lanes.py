@@ -42,7 +42,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 _floats, _ints, _flags = _Vector(_FLOATS), _Vector(_INTS), _Vector(_FLAGS)
-_BYTES = ir.VectorType(ir.IntType(8), LANES)
+_BYTES, _WORDS = (ir.VectorType(ir.IntType(bits), LANES) for bits in (8, 16))
 
 
 def _pick(builder: Any, first: Any, second: Any, places: Any) -> Any:
@@ -131,9 +131,8 @@ def _lowest(builder: Any, a: Any) -> Any:
     return builder.extract_element(a, ir.IntType(32)(0))
 
 
-def _any_of(builder: Any, flags: Any) -> Any:
-    bits = builder.bitcast(flags, ir.IntType(LANES))
-    return builder.icmp_unsigned("!=", bits, bits.type(0))
+def _bits_of(builder: Any, flags: Any) -> Any:
+    return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(64))
 
 
 mantissa = _lanewise(_floats, _mantissa, 1)
@@ -142,10 +141,26 @@ floats_between = _lanewise(_floats, _floats_between, 2)
 """How many float32 values lie from the first positive argument up to the second."""
 lowest = _lanewise(types.float32, _lowest, 1)
 """The smallest lane that is not NaN."""
-any_of = _lanewise(types.boolean, _any_of, 1)
+bits_of = _lanewise(types.int64, _bits_of, 1)
+"""Flags as the low bits of a number."""
 
 
-_KINDS = {types.float32: _floats, types.int32: _ints, types.boolean: _flags}
+@intrinsic
+def flags_of(context: Any, bits: Any) -> Any:
+    """The inverse of `bits_of`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(builder.trunc(values[0], ir.IntType(LANES)), _FLAGS)
+
+    return _flags(types.int64), generate
+
+
+@intrinsic
+def count_ones(context: Any, bits: Any) -> Any:
+    return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])
+
+
+_KINDS = {types.float32: _floats, types.uint16: _floats, types.int32: _ints, types.boolean: _flags}
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, count: int) -> Any:
@@ -158,10 +173,12 @@ def _address(context: Any, builder: Any, signature: Any, values: Any, count: int
 
 @intrinsic
 def load(context: Any, array: Any, index: Any) -> Any:
-    """``array[index : index + LANES]`` of a contiguous array."""
+    """``array[index : index + LANES]`` of a contiguous array. uint16 comes as floats."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = builder.load(_address(context, builder, signature, values, LANES), align=1)
+        if lanes.type == _WORDS:
+            return builder.sitofp(builder.zext(lanes, _INTS), _FLOATS)
         return builder.icmp_unsigned("!=", lanes, _BYTES(None)) if lanes.type == _BYTES else lanes
 
     return _KINDS[array.dtype](array, types.intp), generate
@@ -169,10 +186,16 @@ def load(context: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def store(context: Any, array: Any, index: Any, lanes: Any) -> Any:
-    """``array[index : index + LANES] = lanes``."""
+    """``array[index : index + LANES] = lanes``. uint16 takes floats in its range, truncated."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         stored = builder.zext(values[2], _BYTES) if lanes == _flags else values[2]
+        if array.dtype == types.uint16:
+            stored = builder.fptosi(stored, _INTS)
+            # With this clamp, narrowing is one instruction.
+            for order, end in (("<", _INTS([0] * LANES)), (">", _INTS([65535] * LANES))):
+                stored = builder.select(builder.icmp_signed(order, stored, end), end, stored)
+            stored = builder.trunc(stored, _WORDS)
         builder.store(stored, _address(context, builder, signature, values, LANES), align=1)
 
     return types.none(array, types.intp, _KINDS[array.dtype]), generate

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from scenes import WARM, as_uint8, as_uint16, scene
 
 import napari_msgp as msgp
+from napari_msgp.color.image import as_color_image
 from napari_msgp.color.transfer import SRGB
 from napari_msgp.estimators.correction import ClipTally, correct_image
 
@@ -68,6 +69,21 @@ def test_fully_clipped_highlights_stay_neutral(image, ceiling):
     corrected = msgp.correct(image, msgp.estimate(image))
     assert (corrected[10:20, 10:20] == ceiling).all()
     assert msgp.angular_error(msgp.estimate(corrected), [1, 1, 1]) < 0.5
+
+
+@pytest.mark.parametrize("dtype", [np.uint16, np.float32])
+@given(seed=st.integers(0, 1000), width=st.integers(1, 70))
+def test_only_whole_pixels_are_blown_or_clipped(dtype, seed, width):
+    """Bright values of two neighbours must not add up to one pixel."""
+    codes = np.random.default_rng(seed).choice([0, 300, 3000, 4090, 4095, 4095], (3, width, 3))
+    blown = (codes >= 4090).all(axis=-1, keepdims=True)
+    exact = np.where(blown, codes, (codes - 100) * [2, 1, 3] + 100)
+    image = as_color_image(codes.astype(dtype), "linear", 100, 4095)
+    tally = ClipTally()
+    corrected = correct_image(image, [1 / 2, 1, 1 / 3], tally).data
+    is_whole = dtype == np.uint16
+    np.testing.assert_allclose(corrected, exact.clip(0, 4095) if is_whole else exact, atol=0.01)
+    assert tally.share == pytest.approx(is_whole * (exact > 4095).any(axis=-1).mean())
 
 
 def test_the_estimate_brings_its_encoding_and_levels():

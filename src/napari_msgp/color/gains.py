@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import kernel, step
+from ..compiled import kernel
 from ..threads import in_threads, row_bands
 from .byte_table import BLOCK, has_byte_look_up, look_up_block
 from .levels import Levels
 from .packing import read_only
+from .scaling import scale, scaling_numbers
 from .transfer import SRGB
 
 
@@ -49,7 +50,7 @@ class Balance:
         def apply_band(rows: slice) -> tuple[int, float]:
             band = read_only(np.ascontiguousarray(pixels[rows]))
             if self.sees_peak_of(pixels):
-                return _scale(band.reshape(-1), out[rows].reshape(-1), self._numbers)
+                return scale(band.reshape(-1), out[rows].reshape(-1), self._numbers)
             return self._apply_band(band, out[rows]), 0
 
         clipped, peaks = zip(*in_threads(apply_band, row_bands(*pixels.shape[:2])), strict=True)
@@ -61,10 +62,8 @@ class Balance:
 
     @cached_property
     def _numbers(self) -> NDArray[np.float32]:
-        whole, gains = self.dtype == np.uint16, self.gains.tolist()
-        offsets = [self.levels.black * (1 - gain) + (0.5 if whole else 0) for gain in gains]
-        bounds = (0, self.ceiling + 0.99) if whole else (-np.inf, np.inf)
-        return np.array([*gains, *offsets, *bounds, *self.blown], np.float32)
+        ceiling = self.ceiling if self.dtype == np.uint16 else None
+        return scaling_numbers(self.gains, self.levels.black, ceiling, self.blown)
 
     def _apply_band(self, pixels: NDArray, out: NDArray) -> int:
         if self.camera_matrix is not None:
@@ -115,41 +114,6 @@ class Balance:
     def _is_blown(self, stored: NDArray) -> NDArray[np.bool_]:
         inside = (stored >= self.blown[0]) & (stored <= self.blown[1])
         return inside[..., 0] & inside[..., 1] & inside[..., 2]
-
-
-@kernel
-def _scale(pixels: NDArray, out: NDArray, numbers: NDArray[np.float32]) -> tuple[int, float]:
-    """Balance linear RGB by arithmetic, which vectorises where a table does not."""
-    gain_r, gain_g, gain_b = numbers[0], numbers[1], numbers[2]
-    add_r, add_g, add_b = numbers[3], numbers[4], numbers[5]
-    floor, ceiling, low, high = numbers[6], numbers[7], numbers[8], numbers[9]
-    clipped = peak = np.int32(0)
-    for x in range(pixels.size // 3):
-        r = np.float32(pixels[3 * x])
-        g = np.float32(pixels[3 * x + 1])
-        b = np.float32(pixels[3 * x + 2])
-        peak = max(peak, _finite_bits(r), _finite_bits(g), _finite_bits(b))
-        blown = (r >= low) & (g >= low) & (b >= low) & (r <= high) & (g <= high) & (b <= high)
-        new_r, new_g, new_b = r * gain_r + add_r, g * gain_g + add_g, b * gain_b + add_b
-        over = (new_r > ceiling) | (new_g > ceiling) | (new_b > ceiling)
-        clipped = np.int32(clipped + (over & ~blown))
-        # Not min and max, so that NaN stays NaN.
-        new_r = ceiling if new_r > ceiling else floor if new_r < floor else new_r
-        new_g = ceiling if new_g > ceiling else floor if new_g < floor else new_g
-        new_b = ceiling if new_b > ceiling else floor if new_b < floor else new_b
-        out[3 * x] = r if blown else new_r
-        out[3 * x + 1] = g if blown else new_g
-        out[3 * x + 2] = b if blown else new_b
-    return int(clipped), float(np.int32(peak).view(np.float32))
-
-
-@step
-def _finite_bits(value: np.float32) -> np.int32:
-    """Positive floats order as their bits do, and a maximum of integers vectorises.
-
-    Testing the bits, as `peak` does, makes `_scale` ten times slower on uint16.
-    """
-    return np.float32(value).view(np.int32) if value < np.inf else np.int32(0)
 
 
 @kernel

@@ -81,7 +81,7 @@ def _sum_across(ones: Lanes, before: tuple) -> tuple[Lanes, tuple]:
 @step
 def _mean(total: Lanes) -> Lanes:
     """Where no angle is unknown, both branches give the very same bits."""
-    if ln.any_of(_UNKNOWN <= ln.to_floats(total)):  # noqa: SIM300
+    if ln.bits_of(_UNKNOWN <= ln.to_floats(total)):  # noqa: SIM300
         unknown = ln.to_floats(total >> _UNKNOWN_BIT)
         known = ln.to_floats(total & (2**_UNKNOWN_BIT - 1))
         weights = f32(49) * _DEGREE - unknown * ((f32(1) - UNKNOWN_WEIGHT) * _DEGREE)
