@@ -76,7 +76,9 @@ def identities(folder):
 
 
 def start_batch(*arguments):
-    program = "from napari_msgp.cli import main; main()"
+    # Tests that a shell started in the background would pass on an ignored Ctrl-C.
+    program = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    program += "from napari_msgp.cli import main; main()"
     return subprocess.Popen(
         [sys.executable, "-c", program, "batch", *map(str, arguments)],
         stdout=subprocess.PIPE,
