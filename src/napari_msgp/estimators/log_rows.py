@@ -54,24 +54,42 @@ def fill_logs(
 
 @step
 def _compute_logs(values: NDArray, curve: Row, line: Rows, usable: Flags, width: int) -> None:
-    black, limit, ceiling = curve[0], curve[1], curve[2]
-    toe, power = (curve[3], curve[4]), (curve[5], curve[6], limit + curve[6])
+    """One loop for each kind of curve: a branch inside would push the vectors out of registers."""
+    levels = curve[0], curve[1], curve[2]
+    toe, power = (curve[3], curve[4]), (curve[5], curve[6], curve[1] + curve[6])
+    if power[0] == 1:
+        for next_x in range(0, width, LANES):
+            x = min(next_x, width - LANES)
+            red, green, blue, known = _read(values, x, levels, usable)
+            store(line[0], x, where(known, _log(red, levels[1]), _NAN))
+            store(line[1], x, _log(green, levels[1]))
+            store(line[2], x, _log(blue, levels[1]))
+        return
     for next_x in range(0, width, LANES):
         x = min(next_x, width - LANES)
-        red, green, blue = ln.load_rgb(values, 3 * x)
-        red, green, blue = red - black, green - black, blue - black
-        lit = (_TINIEST <= red) & (_TINIEST <= green) & (_TINIEST <= blue)  # noqa: SIM300
-        largest = _larger(_larger(red, green), blue)
-        known = lit & (largest < ceiling)
-        store(usable, x, lit & (largest < limit))
-        if power[0] == 1:
-            red, green, blue = _log(red, limit), _log(green, limit), _log(blue, limit)
-        else:
-            red, green = _log_decoded(red, toe, power), _log_decoded(green, toe, power)
-            blue = _log_decoded(blue, toe, power)
-        store(line[0], x, where(known, red, _NAN))
-        store(line[1], x, green)
-        store(line[2], x, blue)
+        red, green, blue, known = _read(values, x, levels, usable)
+        store(line[0], x, where(known, _log_decoded(red, toe, power), _NAN))
+        store(line[1], x, _log_decoded(green, toe, power))
+        store(line[2], x, _log_decoded(blue, toe, power))
+
+
+@step
+def _read(values: NDArray, x: int, levels: tuple[f32, f32, f32], usable: Flags) -> tuple:
+    """R, G and B above black, and which pixels are known. It notes which are `usable`."""
+    black, limit, ceiling = levels
+    red, green, blue = ln.load_rgb(values, 3 * x)
+    red, green, blue = red - black, green - black, blue - black
+    smallest, largest = _smaller(_smaller(red, green), blue), _larger(_larger(red, green), blue)
+    if values.itemsize == 4:  # these two pass on a NaN in blue and in red, but not in green
+        smallest = smallest + f32(0) * green
+    largest = where(_TINIEST <= smallest, largest, _NAN)  # noqa: SIM300
+    store(usable, x, largest < limit)
+    return red, green, blue, largest < ceiling
+
+
+@step
+def _smaller(a: Lanes, b: Lanes) -> Lanes:
+    return where(a < b, a, b)
 
 
 @step
