@@ -76,7 +76,7 @@ def identities(folder):
 
 
 def start_batch(*arguments):
-    # Tests that a shell started in the background would pass on an ignored Ctrl-C.
+    # A shell's background job ignores Ctrl-C, and so would its children.
     program = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
     program += "from napari_msgp.cli import main; main()"
     return subprocess.Popen(

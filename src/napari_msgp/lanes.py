@@ -118,6 +118,14 @@ def _mantissa(builder: Any, a: Any) -> Any:
     return builder.bitcast(builder.or_(fraction, _INTS([0x3F800000] * LANES)), _FLOATS)
 
 
+def _smaller(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), a, b)
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", a, b), b, a)
+
+
 def _floats_between(builder: Any, a: Any, b: Any) -> Any:
     steps = builder.sub(builder.bitcast(b, _INTS), builder.bitcast(a, _INTS))
     return builder.sitofp(steps, _FLOATS)
@@ -126,8 +134,7 @@ def _floats_between(builder: Any, a: Any, b: Any) -> Any:
 def _lowest(builder: Any, a: Any) -> Any:
     a = builder.select(builder.fcmp_ordered("ord", a, a), a, _FLOATS([float("inf")] * LANES))
     for half in (8, 4, 2, 1):
-        other = _pick(builder, a, a, (lane ^ half for lane in range(LANES)))
-        a = builder.select(builder.fcmp_ordered("<", other, a), other, a)
+        a = _smaller(builder, _pick(builder, a, a, (lane ^ half for lane in range(LANES))), a)
     return builder.extract_element(a, ir.IntType(32)(0))
 
 
@@ -139,6 +146,8 @@ mantissa = _lanewise(_floats, _mantissa, 1)
 """A positive float, scaled by a power of two into 1..2."""
 floats_between = _lanewise(_floats, _floats_between, 2)
 """How many float32 values lie from the first positive argument up to the second."""
+smaller, larger = _lanewise(_floats, _smaller, 2), _lanewise(_floats, _larger, 2)
+"""Where either is NaN, `smaller` gives its second argument and `larger` its first."""
 lowest = _lanewise(types.float32, _lowest, 1)
 """The smallest lane that is not NaN."""
 bits_of = _lanewise(types.int64, _bits_of, 1)

@@ -54,10 +54,9 @@ def _scale_blocks(pixels: NDArray, out: NDArray, numbers: Numbers) -> tuple[int,
             new = old * load(gains, lane) + load(offsets, lane)
             over |= ln.bits_of(ceiling < new) << lane
             bright |= ln.bits_of(low <= old) << lane
-            new = where(new < floor, floor, new)
-            store(out, start + lane, where(ceiling < new, ceiling, new))
+            store(out, start + lane, ln.smaller(ceiling, ln.larger(new, floor)))
             finite = old if pixels.itemsize == 2 else where(old < np.inf, old, 0)
-            peak = where(peak < finite, finite, peak)
+            peak = ln.larger(peak, finite)
         if _in_all_channels(bright):
             over &= ~_restore_blown(pixels[start:], out[start:], bright, high)
         clipped += ln.count_ones((over | over >> 1 | over >> 2) & _REDS)

@@ -55,15 +55,15 @@ def fill_logs(
 @step
 def _compute_logs(values: NDArray, curve: Row, line: Rows, usable: Flags, width: int) -> None:
     """One loop for each kind of curve: a branch inside would push the vectors out of registers."""
-    levels = curve[0], curve[1], curve[2]
-    toe, power = (curve[3], curve[4]), (curve[5], curve[6], curve[1] + curve[6])
+    levels, limit = (curve[0], curve[1], curve[2]), curve[1]
+    toe, power = (curve[3], curve[4]), (curve[5], curve[6], limit + curve[6])
     if power[0] == 1:
         for next_x in range(0, width, LANES):
             x = min(next_x, width - LANES)
             red, green, blue, known = _read(values, x, levels, usable)
-            store(line[0], x, where(known, _log(red, levels[1]), _NAN))
-            store(line[1], x, _log(green, levels[1]))
-            store(line[2], x, _log(blue, levels[1]))
+            store(line[0], x, where(known, _log(red, limit), _NAN))
+            store(line[1], x, _log(green, limit))
+            store(line[2], x, _log(blue, limit))
         return
     for next_x in range(0, width, LANES):
         x = min(next_x, width - LANES)
@@ -79,22 +79,13 @@ def _read(values: NDArray, x: int, levels: tuple[f32, f32, f32], usable: Flags) 
     black, limit, ceiling = levels
     red, green, blue = ln.load_rgb(values, 3 * x)
     red, green, blue = red - black, green - black, blue - black
-    smallest, largest = _smaller(_smaller(red, green), blue), _larger(_larger(red, green), blue)
+    smallest = ln.smaller(ln.smaller(red, green), blue)
+    largest = ln.larger(ln.larger(red, green), blue)
     if values.itemsize == 4:  # these two pass on a NaN in blue and in red, but not in green
         smallest = smallest + f32(0) * green
     largest = where(_TINIEST <= smallest, largest, _NAN)  # noqa: SIM300
     store(usable, x, largest < limit)
     return red, green, blue, largest < ceiling
-
-
-@step
-def _smaller(a: Lanes, b: Lanes) -> Lanes:
-    return where(a < b, a, b)
-
-
-@step
-def _larger(a: Lanes, b: Lanes) -> Lanes:
-    return where(a < b, b, a)
 
 
 @step

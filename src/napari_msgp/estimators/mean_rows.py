@@ -44,7 +44,7 @@ def fill_means(
             total, partial = _sum_across(_sum_down(angle, oldest, sums, x + LANES), partial)
             angle = _angle(load(spreads, x + 2 * LANES))  # a turn early, as its root is slow
             mean = where(load(usable, x), _mean(total), np.nan)
-            floor = where(mean < floor, mean, floor)
+            floor = ln.smaller(mean, floor)
             if x + LANES <= out.size:
                 store(out, x, mean)
             else:
@@ -59,7 +59,7 @@ def _angle(spread: Lanes) -> Lanes:
     """Equation 9."""
     c = _ANGLE_OVER_ROOT
     angle = ln.square_root(spread) * ((c[0] * spread + c[1]) * spread + c[2]) + 0.5
-    return ln.to_integers(where(angle < _UNKNOWN, angle, _UNKNOWN))
+    return ln.to_integers(ln.smaller(angle, _UNKNOWN))
 
 
 @step
@@ -88,4 +88,4 @@ def _mean(total: Lanes) -> Lanes:
         mean = (known + unknown * (UNKNOWN_WEIGHT * LARGEST_ANGLE * _DEGREE)) * (f32(1) / weights)
     else:
         mean = ln.to_floats(total) * (f32(1) / (f32(49) * _DEGREE))
-    return where(mean < LARGEST_ANGLE, mean, LARGEST_ANGLE)
+    return ln.smaller(mean, LARGEST_ANGLE)
