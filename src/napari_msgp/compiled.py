@@ -9,15 +9,14 @@ from typing import Any
 
 import numba
 from numba import extending
+from numba.core import codegen
 
 # Of fastmath only fused multiply-add: the rest would drop tests for NaN, or make a result depend
 # on where a band or tile begins.
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 # Without numba's runtime a kernel cannot allocate, but a view of an array costs it nothing.
 _OPTIONS["_nrt"] = False
-_INSIDE_ONLY: dict[str, Any] = dict.fromkeys(
-    ["forceinline", "no_cpython_wrapper", "no_cfunc_wrapper"], True
-)
+_INSIDE_ONLY: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -49,6 +48,11 @@ def _digest_of_sources() -> int:
 
 def step(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a part of a kernel, into each kernel that calls it."""
+    return numba.njit(forceinline=True, **_OPTIONS, **_INSIDE_ONLY)(function)
+
+
+def stage(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a part of a kernel as a function of its own. It must call `keep_apart`."""
     return numba.njit(**_OPTIONS, **_INSIDE_ONLY)(function)
 
 
@@ -57,6 +61,19 @@ def intrinsic(typer: Callable[..., Any]) -> Callable[..., Any]:
     return extending.intrinsic(typer)
 
 
-def cpu_has(context: Any, feature: str) -> bool:
-    """Inside an `intrinsic`: whether the code is for a CPU with this LLVM feature."""
-    return f"+{feature}" in context.codegen().magic_tuple()[2].split(",")
+@intrinsic
+def keep_apart(context: Any) -> Any:
+    """Forbid inlining the `stage`. In a large function, LLVM reloads constants in every turn."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.function.attributes.add("noinline")
+
+    return numba.types.none(), generate
+
+
+@cache
+def cpu_has(feature: str) -> bool:
+    """Whether kernels are compiled for a CPU with this LLVM feature."""
+    chosen = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
+    features = codegen.get_host_cpu_features() if chosen is None else chosen
+    return f"+{feature}" in features.split(",")

@@ -1,8 +1,7 @@
-"""Sixteen floats, integers or flags as one value inside a kernel, with a number's arithmetic.
+"""A vector of floats, integers or flags as one value inside a kernel, with a number's arithmetic.
 
-LLVM maps them to whatever vector registers the CPU has. Its own vectoriser can only pass a pixel's
-neighbours through memory, which makes the grayness kernel about twice as slow. Nothing here checks
-bounds.
+LLVM's own vectoriser gives up on these kernels, or makes them about twice as slow. Nothing here
+checks bounds.
 """
 
 import math
@@ -11,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function
 from numba.extending import models, overload, register_model
@@ -19,7 +18,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from .compiled import cpu_has, intrinsic
 
-LANES = 16
+LANES = 16 if cpu_has("avx512f") else 8
+"""More than a register holds would push a kernel's values out to memory."""
 CACHE_LINE = 64
 Lanes = Any
 """In annotations: `LANES` of float32, int32 or bool."""
@@ -43,10 +43,12 @@ class _VectorModel(models.PrimitiveModel):
 
 _floats, _ints, _flags = _Vector(_FLOATS), _Vector(_INTS), _Vector(_FLAGS)
 _BYTES, _WORDS = (ir.VectorType(ir.IntType(bits), LANES) for bits in (8, 16))
+_BITS_OF_ONE = _INTS([0x3F800000] * LANES)
 
 
 def _pick(builder: Any, first: Any, second: Any, places: Any) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(_INTS, list(places)))
+    order = list(places)
+    return builder.shuffle_vector(first, second, ir.VectorType(_INTS.element, len(order))(order))
 
 
 def _operands(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
@@ -86,10 +88,10 @@ def _operator(symbol: Any, kind: _Vector, result: _Vector, emit: Callable[..., A
         return None
 
 
-def _call(builder: Any, name: str, value: Any) -> Any:
-    shape = ir.FunctionType(_FLOATS, [_FLOATS])
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    shape = ir.FunctionType(_FLOATS, [_FLOATS] * len(values))
     function = get_or_insert_function(builder.module, shape, f"llvm.{name}.v{LANES}f32")
-    return builder.call(function, [value])
+    return builder.call(function, values)
 
 
 _FUSED = ("contract",)
@@ -110,12 +112,17 @@ to_floats = _lanewise(_floats, lambda builder, a: builder.sitofp(a, _FLOATS), 1)
 repeated = _lanewise(_floats, lambda builder, a: a, 1)
 absolute = _lanewise(_floats, lambda builder, a: _call(builder, "fabs", a), 1)
 square_root = _lanewise(_floats, lambda builder, a: _call(builder, "sqrt", a), 1)
+multiply_add = _lanewise(_floats, lambda builder, *abc: _call(builder, "fmuladd", *abc), 3)
+"""``a * b + c``, fused even where the product is used twice."""
 where = _lanewise(_floats, lambda builder, flags, a, b: builder.select(flags, a, b), 3)
 
 
-def _mantissa(builder: Any, a: Any) -> Any:
-    fraction = builder.and_(builder.bitcast(a, _INTS), _INTS([0x007FFFFF] * LANES))
-    return builder.bitcast(builder.or_(fraction, _INTS([0x3F800000] * LANES)), _FLOATS)
+def _with_bits(builder: Any, a: Any, bits: Any) -> Any:
+    return builder.bitcast(builder.or_(builder.bitcast(a, _INTS), bits), _FLOATS)
+
+
+def _nan_unless(builder: Any, flags: Any, a: Any) -> Any:
+    return _with_bits(builder, a, builder.sext(builder.not_(flags), _INTS))
 
 
 def _smaller(builder: Any, a: Any, b: Any) -> Any:
@@ -126,14 +133,13 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", a, b), b, a)
 
 
-def _floats_between(builder: Any, a: Any, b: Any) -> Any:
-    steps = builder.sub(builder.bitcast(b, _INTS), builder.bitcast(a, _INTS))
-    return builder.sitofp(steps, _FLOATS)
+def _floats_from_one(builder: Any, a: Any) -> Any:
+    return builder.sitofp(builder.sub(builder.bitcast(a, _INTS), _BITS_OF_ONE), _FLOATS)
 
 
 def _lowest(builder: Any, a: Any) -> Any:
     a = builder.select(builder.fcmp_ordered("ord", a, a), a, _FLOATS([float("inf")] * LANES))
-    for half in (8, 4, 2, 1):
+    for half in (LANES >> n for n in range(1, LANES.bit_length())):
         a = _smaller(builder, _pick(builder, a, a, (lane ^ half for lane in range(LANES))), a)
     return builder.extract_element(a, ir.IntType(32)(0))
 
@@ -142,10 +148,12 @@ def _bits_of(builder: Any, flags: Any) -> Any:
     return builder.zext(builder.bitcast(flags, ir.IntType(LANES)), ir.IntType(64))
 
 
-mantissa = _lanewise(_floats, _mantissa, 1)
-"""A positive float, scaled by a power of two into 1..2."""
-floats_between = _lanewise(_floats, _floats_between, 2)
-"""How many float32 values lie from the first positive argument up to the second."""
+nan_unless = _lanewise(_floats, _nan_unless, 2)
+"""``where(flags, a, nan)``, but cheaper."""
+mantissa = _lanewise(_floats, lambda builder, a: _with_bits(builder, a, _BITS_OF_ONE), 1)
+"""A positive float below 2, scaled by a power of two into 1..2. NaN stays NaN."""
+floats_from_one = _lanewise(_floats, _floats_from_one, 1)
+"""How many float32 values lie from 1 up to a positive float; negative below 1."""
 smaller, larger = _lanewise(_floats, _smaller, 2), _lanewise(_floats, _larger, 2)
 """Where either is NaN, `smaller` gives its second argument and `larger` its first."""
 lowest = _lanewise(types.float32, _lowest, 1)
@@ -210,39 +218,51 @@ def store(context: Any, array: Any, index: Any, lanes: Any) -> Any:
     return types.none(array, types.intp, _KINDS[array.dtype]), generate
 
 
+def _unsigned_planes(builder: Any, start: Any, size: int) -> list[Any]:
+    """CPUs sort bytes quickly only within 16, so each four pixels are loaded into their own 16."""
+    quads, sixteen = LANES // 4, ir.VectorType(ir.IntType(8), 16)
+    start = builder.bitcast(start, ir.IntType(8).as_pointer())
+
+    def gathered(offsets: list[int]) -> Any:
+        places = [builder.gep(start, [_INTS.element(offset)]) for offset in offsets]
+        parts = [builder.load(builder.bitcast(p, sixteen.as_pointer()), align=1) for p in places]
+        while len(parts) > 1:
+            both = range(2 * parts[0].type.count)
+            parts = [
+                _pick(builder, a, b, both) for a, b in zip(parts[::2], parts[1::2], strict=True)
+            ]
+        return parts[0]
+
+    firsts = [min(12 * size * quad, 3 * size * LANES - 16) for quad in range(quads)]
+    lasts = [12 * size * (quad + 1) - 16 for quad in range(quads)] if size == 2 else firsts
+    low, high = gathered(firsts), gathered(lasts)
+    planes = []
+    for channel in range(3):
+        places = []
+        for x in range(LANES):
+            at, quad = (3 * x + channel) * size, x // 4
+            is_low = at < firsts[quad] + 16
+            place = 16 * quad + (at - firsts[quad] if is_low else 4 * LANES + at - lasts[quad])
+            places += [place, place + size - 1] * 2
+        codes = builder.bitcast(_pick(builder, low, high, places), _INTS)
+        planes.append(builder.sitofp(builder.and_(codes, _INTS([256**size - 1] * LANES)), _FLOATS))
+    return planes
+
+
 @intrinsic
 def load_rgb(context: Any, array: Any, index: Any) -> Any:
     """R, G and B of the `LANES` pixels that begin at ``array[index]``; unsigned or float32."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pixels = builder.load(_address(context, builder, signature, values, 3 * LANES), align=1)
-        planes = [_pick(builder, pixels, pixels, range(c, 3 * LANES, 3)) for c in range(3)]
-        if array.dtype != types.float32:
-            planes = [builder.sitofp(builder.zext(plane, _INTS), _FLOATS) for plane in planes]
+        start = _address(context, builder, signature, values, 3 * LANES)
+        if array.dtype == types.float32:
+            pixels = builder.load(start, align=1)
+            planes = [_pick(builder, pixels, pixels, range(c, 3 * LANES, 3)) for c in range(3)]
+        else:
+            planes = _unsigned_planes(builder, start, array.dtype.bitwidth // 8)
         return context.make_tuple(builder, signature.return_type, planes)
 
     return types.UniTuple(_floats, 3)(array, types.intp), generate
-
-
-def _shift(kind: _Vector, count: int) -> Any:
-    def shift(context: Any, first: Any, second: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            if not cpu_has(context, "avx512f"):
-                return _pick(builder, values[0], values[1], range(count, count + LANES))
-            # LLVM would choose a general shuffle, which takes up two more registers.
-            binding.initialize_native_asmparser()
-            shape = ir.FunctionType(kind.layout, [kind.layout] * 2)
-            return builder.asm(shape, f"valignd $${count}, $1, $2, $0", "=v,v,v", values, False)
-
-        return kind(kind, kind), generate
-
-    return intrinsic(shift)
-
-
-ahead_1, ahead_2, ahead_3, ahead_4 = (_shift(_floats, count) for count in (1, 2, 3, 4))
-"""Of two vectors of floats that lie side by side, the lanes that begin this far into the first."""
-behind_1, behind_2, behind_4 = (_shift(_ints, LANES - count) for count in (1, 2, 4))
-"""Of two such vectors of integers, the lanes that begin this far before the second."""
 
 
 def _prefetcher(count: int) -> Any:

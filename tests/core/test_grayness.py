@@ -12,6 +12,7 @@ from scenes import as_uint16, scene
 import napari_msgp as msgp
 from napari_msgp import threads
 from napari_msgp.color.transfer import LINEAR, SRGB, Curve
+from napari_msgp.estimators.block import PANEL
 
 lights = st.tuples(*[st.floats(0.2, 1)] * 3)
 
@@ -79,6 +80,30 @@ def test_agrees_for_bytes_at_any_width(width, curve, black, is_masked):
     np.testing.assert_allclose(found.grayness, expected, atol=0.02)
 
 
+@given(
+    st.sampled_from([PANEL, 2 * PANEL]),
+    st.integers(-18, 18),
+    st.sampled_from([np.uint8, np.uint16, np.float32]),
+    st.sampled_from(["log", "gradient"]),
+)
+def test_agrees_where_panels_meet(edge, more, dtype, contrast):
+    rng, shape = np.random.default_rng(edge + more), (15, edge + more)
+    stored = rng.integers(1, 250, (*shape, 3)).astype(dtype)
+    mask = rng.random(shape) > 0.005
+    stored[0, 0], mask[0, 0] = 255, True
+    found = grayness(stored, mask=mask, encoding="linear", contrast=contrast)
+    np.testing.assert_allclose(found, plain.grayness(stored, mask, contrast), atol=0.02)
+
+
+@pytest.mark.parametrize("contrast", ["log", "gradient"])
+@pytest.mark.parametrize("start", range(1, 8))
+def test_a_pixels_place_in_its_block_changes_no_bit(start, contrast):
+    image = noisy((40, PANEL + 40))
+    whole = grayness(image, white_level=1, contrast=contrast)
+    part = grayness(image[start:, 3 * start :], white_level=1, contrast=contrast)
+    np.testing.assert_array_equal(part[5:, 5:], whole[start + 5 :, 3 * start + 5 :])
+
+
 def test_a_window_of_unknown_contrasts_takes_the_largest_angle():
     image = noisy((60, 90))
     image[0, 0, 0], image[20:50:3, 20:70:3] = 1, np.nan
@@ -105,10 +130,10 @@ def test_a_plain_cpu_gives_the_same_map_and_image(tmp_path):
 
 
 @pytest.mark.parametrize("count", [1, 2, 3, 7])
-@pytest.mark.parametrize("band_pixels", [300, 5000])
+@pytest.mark.parametrize("band_pixels", [3000, 50_000])
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
 def test_bands_and_threads_change_no_bit(monkeypatch, count, band_pixels, dtype):
-    image = (as_uint16(scene()) >> 8 * (dtype == np.uint8)).astype(dtype)
+    image = (np.tile(as_uint16(scene()), (1, 9, 1)) >> 8 * (dtype == np.uint8)).astype(dtype)
     image[::37, ::29] = 0
     whole = msgp.estimate(image)
     monkeypatch.setattr(threads, "BAND_PIXELS", band_pixels)
@@ -118,8 +143,9 @@ def test_bands_and_threads_change_no_bit(monkeypatch, count, band_pixels, dtype)
     np.testing.assert_array_equal(banded.illuminant, whole.illuminant)
 
 
-@given(st.floats(1e-6, 1e6))
-def test_property_1_grayness_ignores_luminance(exposure):
+@given(st.floats(-25, 35))
+def test_property_1_grayness_ignores_luminance(decades):
+    exposure = 10**decades
     np.testing.assert_allclose(grayness(scene() * exposure), grayness(scene()), atol=0.05)
 
 

@@ -24,7 +24,7 @@ _WOVEN = [16 * (i // 4 % 4) + 4 * (i // 16) + i % 4 for i in range(BLOCK)]
 @intrinsic
 def has_byte_look_up(context: Any, pixels: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.get_constant(types.boolean, _is_supported(context, pixels))
+        return context.get_constant(types.boolean, _is_supported(pixels))
 
     return types.boolean(pixels), generate
 
@@ -34,7 +34,7 @@ def look_up_block(context: Any, pixels: Any, out: Any, table: Any, limits: Any) 
     """What `gains._look_up` does, for the first `BLOCK` pixels. It needs `has_byte_look_up`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if not _is_supported(context, pixels):
+        if not _is_supported(pixels):
             return context.get_constant(types.int64, 0)
         source, target, rows = _pointers(context, builder, signature.args[:3], values)
         codes = _channels(builder, source, range(BLOCK))
@@ -69,33 +69,38 @@ def byte_planes(table: NDArray[np.float32]) -> NDArray[np.uint8]:
 
 @intrinsic
 def look_up_floats(
-    context: Any, pixels: Any, planes: Any, red: Any, green: Any, blue: Any, valid: Any, top: Any
+    context: Any, pixels: Any, planes: Any, red: Any, green: Any, blue: Any, blanks: Any, top: Any
 ) -> Any:
     """The floats in `byte_planes` for the first `BLOCK` pixels. It needs `has_byte_look_up`.
 
-    A pixel is `valid` if none of its floats is NaN, and none of its codes is above `top`.
+    `blanks` gets NaN for a pixel that has a NaN or a code above `top`, and 0 for the others.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        if not _is_supported(context, pixels):
+        if not _is_supported(pixels):
             return
-        source, table, *rows, flags = _pointers(context, builder, signature.args[:6], values)
+        source, table, *rows, marks = _pointers(context, builder, signature.args[:6], values)
         highest, exponent = _repeated(builder, values[6]), _BYTES([0x7F] * BLOCK)
         good = ir.VectorType(ir.IntType(1), BLOCK)([1] * BLOCK)
         for channel, code in enumerate(_channels(builder, source, _WOVEN)):
-            a, b, c, d = (_look_up(builder, table, 4 * channel + byte, code) for byte in range(4))
+            parts = [_look_up(builder, table, 4 * channel + byte, code) for byte in range(4)]
             good = builder.and_(good, builder.icmp_unsigned("<=", code, highest))
-            is_number = builder.icmp_unsigned("!=", builder.and_(d, exponent), exponent)
+            is_number = builder.icmp_unsigned("!=", builder.and_(parts[3], exponent), exponent)
             good = builder.and_(good, is_number)
-            for half in range(2):
-                low, high = _weave(builder, a, b, 1, half), _weave(builder, c, d, 1, half)
-                for quarter in range(2):
-                    place = builder.gep(rows[channel], [ir.IntType(32)(2 * half + quarter)])
-                    builder.store(_weave(builder, low, high, 2, quarter), place, align=1)
-        good = builder.zext(good, _BYTES)
-        builder.store(_pick(builder, good, good, _WOVEN), flags, align=1)
+            _store_floats(builder, rows[channel], parts)
+        bad = builder.sext(builder.not_(good), _BYTES)
+        _store_floats(builder, marks, [bad] * 4)
 
-    return types.none(pixels, planes, red, green, blue, valid, types.intp), generate
+    return types.none(pixels, planes, red, green, blue, blanks, types.intp), generate
+
+
+def _store_floats(builder: Any, row: Any, parts: list[Any]) -> None:
+    """From the floats' four bytes, each in `_WOVEN` order."""
+    for half in range(2):
+        low, high = (_weave(builder, parts[i], parts[i + 1], 1, half) for i in (0, 2))
+        for quarter in range(2):
+            place = builder.gep(row, [ir.IntType(32)(2 * half + quarter)])
+            builder.store(_weave(builder, low, high, 2, quarter), place, align=1)
 
 
 def _pointers(context: Any, builder: Any, kinds: Any, arrays: Any) -> list[Any]:
@@ -122,8 +127,8 @@ def _weave(builder: Any, first: Any, second: Any, size: int, half: int) -> Any:
     return _pick(builder, first, second, places)
 
 
-def _is_supported(context: Any, pixels: Any) -> bool:
-    return pixels.dtype == types.uint8 and cpu_has(context, "avx512vbmi")
+def _is_supported(pixels: Any) -> bool:
+    return pixels.dtype == types.uint8 and cpu_has("avx512vbmi")
 
 
 def _pick(builder: Any, first: Any, second: Any, places: Any) -> Any:

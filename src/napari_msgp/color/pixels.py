@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -17,6 +18,9 @@ from .transfer import LINEAR
 USABLE_SHARE = 0.95
 # At the ceiling itself, a value is unknown.
 CLIPPED_SHARE = 0.9999
+
+LOG_UNIT = 2**23 / math.log(2)
+"""Kernels count a natural log of 1 as this much, since a float's bits are then nearly its log."""
 
 _NO_MASK = read_only(np.ones((0, 0), np.bool_))
 _NO_TABLE = np.zeros((3, 0), np.float32)
@@ -79,19 +83,20 @@ def _recipes(decoder: Decoder, dtype: np.dtype) -> tuple[NDArray[np.float32], ..
     if curve.samples is not None or dtype == np.uint8:
         linear = (levels.table(dtype) / decoder._white).T
         known = np.where((linear > 0) & (linear < CLIPPED_SHARE), linear, np.nan)
-        log_table = np.ascontiguousarray(np.log(known), np.float32)
-    shape = 0.0, 0.0, curve.gamma or 0.0, 0.0
+        log_table = np.ascontiguousarray(np.log(known) * LOG_UNIT, np.float32)
+    return numbers, table, _log_curve(levels, limit, ceiling), log_table
+
+
+def _log_curve(levels: Levels, limit: float, ceiling: float) -> NDArray[np.float32]:
+    curve, span = levels.curve, levels.full_scale - levels.black
+    knee, toe_shift, gamma, offset = 0.0, 0.0, curve.gamma or 0.0, 0.0
     if curve.gamma is None and curve.samples is None:
-        shape = _srgb_in_logs(levels.full_scale - black, limit)
-    return numbers, table, np.array([black, limit, ceiling, *shape], np.float32), log_table
-
-
-def _srgb_in_logs(span: float, limit: float) -> tuple[float, float, float, float]:
-    knee, gamma, offset = 0.04045 * span, 2.4, 0.055 * span
-    # The kernel's logs count from a chord of the log at limit + offset. The two pieces must meet.
-    mantissa, exponent = np.frexp(float(np.float32(limit) + np.float32(offset)))
-    origin = (exponent - 2 + 2 * mantissa) * np.log(2)
-    return knee, gamma * (np.log(knee + offset) - origin) - (np.log(knee) - origin), gamma, offset
+        knee, gamma, offset = 0.04045 * span, 2.4, 0.055 * span
+    scale = 2.0 ** -math.floor(math.log2(max(ceiling + offset, 2.0**-126)))
+    if knee:  # the two pieces must meet
+        toe_shift = gamma * math.log((knee + offset) * scale) - math.log(knee * scale)
+    numbers = levels.black, limit, ceiling, knee, offset, gamma, toe_shift * LOG_UNIT, scale
+    return np.array(numbers, np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,10 +111,12 @@ class Pixels:
         Linear light by channel and value.
     log_curve
         To take logs without a table: black, then for ``value - black`` the limit, the clipping
-        level, the end of the curve's straight toe, what to add to a log there, and the gamma and
-        offset beyond it. The gamma is 0 for a curve with no formula.
+        level, the end of the curve's straight toe, and the offset and gamma beyond it. The gamma is
+        0 for a curve with no formula. Last, what to add to a log in the toe, and a power of two
+        that scales all known values to below 2.
     log_table
-        For 8 bits, or a curve with no formula: the log of linear light, NaN where black or clipped.
+        For 8 bits, or a curve with no formula: the log of linear light in `LOG_UNIT`s, NaN where
+        black or clipped.
     """
 
     values: NDArray

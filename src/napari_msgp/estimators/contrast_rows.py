@@ -1,95 +1,118 @@
-"""The second step of the grayness kernel: five rows of logs to how far their contrasts part.
+"""The second step of the grayness kernel: a block's logs to how far their contrasts part.
 
 The result is each pixel's `spread`: h / (1 + `BEND` h), where h is half the squared tangent of the
 angle to gray. Unlike a cosine it stays exact near 0, and its root is almost the angle itself.
 """
 
 from numpy import float32 as f32
-from numpy.typing import NDArray
 
 from .. import lanes as ln
-from ..compiled import step
+from ..color.pixels import LOG_UNIT
+from ..compiled import keep_apart, stage, step
 from ..lanes import LANES, Lanes, load, store, where
+from .block import MARGIN, PITCH, ROWS
 from .contrast import FLAT_CONTRAST, gaussian_and_slope, laplacian_of_gaussian
-from .log_rows import MARGIN, Row, Rows
+from .log_rows import Row
 
-Columns = tuple[Lanes, Lanes, Lanes]
+Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
 BEND = f32(0.97)
-SPREAD_MARGIN = MARGIN - 2
-"""Where the first pixel is in a row of spreads."""
+HISTORY = 8
+"""The most numbers that each channel of a column carries from one block to the next."""
 
 _LARGEST_SPREAD = f32(1 / (1 + BEND))
 
-# An angle does not depend on an operator's scale, so taps are relative to the centre's.
+# An angle does not depend on an operator's scale, so a row's taps are relative to its middle
+# one, and the rows to the farthest.
 _QUARTER = laplacian_of_gaussian()[2:, 2:]
 _CENTRE_TAPS, _NEAR_TAPS, _FAR_TAPS = (tuple(map(f32, taps[1:] / taps[0])) for taps in _QUARTER)
-_NEAR, _FAR = (_QUARTER[0, 1:] / _QUARTER[0, 0]).astype(f32)
-_LOG_FLAT = f32(FLAT_CONTRAST / abs(_QUARTER[0, 0]))
+_CENTRE, _NEAR = (_QUARTER[0, :2] / _QUARTER[0, 2]).astype(f32)
+_GRADIENT_FLAT = f32(FLAT_CONTRAST * LOG_UNIT)
+_LAPLACIAN_FLAT = f32(_GRADIENT_FLAT / abs(_QUARTER[0, 2]))
 (_S0, _S1, _S2), (_, _D1, _D2) = (taps[2:].astype(f32) for taps in gaussian_and_slope())
 
 
-@step
-def fill_spreads(rows: tuple, use_gradient: bool, out: Row, coming: NDArray, target: Row) -> None:
-    """Equation 5: a zero-sum operator cancels the light. First down the columns, then across.
+@stage
+def fill_spreads(
+    logs: Row, use_gradient: bool, history: Row, spare: Row, out: Row, width: int, coming: tuple
+) -> None:
+    """Equation 5: a zero-sum operator cancels the light.
 
-    This step only computes, so it also fetches the memory that the next ones wait for.
+    It walks down each vector of columns, so the rows above are in registers. The spreads are stored
+    in that order; they lag two rows, and begin three columns left of the block.
+
+    This step only computes, so it also fetches the `coming` memory that the next ones wait for.
     """
-    reds, greens, blues = rows
-    end = SPREAD_MARGIN + target.size + 3
-    if use_gradient:
-        p = _slopes(reds, 0), _slopes(greens, 0), _slopes(blues, 0)
-        for x in range(0, end, LANES):
-            q = _slopes(reds, x + LANES), _slopes(greens, x + LANES), _slopes(blues, x + LANES)
-            r, g, b = _gradient(p[0], q[0]), _gradient(p[1], q[1]), _gradient(p[2], q[2])
-            store(out, x, _spread(r, g, b, f32(FLAT_CONTRAST)))
-            p = q
-        return
-    u = _columns(reds, 0), _columns(greens, 0), _columns(blues, 0)
-    r = g = b = ln.repeated(0)
-    for x in range(0, end + LANES, LANES):
-        # One turn late, so that the CPU need not wait for these contrasts.
-        store(out, max(x - LANES, 0), _spread(r, g, b, _LOG_FLAT))
-        v = _columns(reds, x + LANES), _columns(greens, x + LANES), _columns(blues, x + LANES)
-        r, g, b = _laplacian(u[0], v[0]), _laplacian(u[1], v[1]), _laplacian(u[2], v[2])
-        u = v
-        ln.prefetch(target, x)
-        ln.prefetch_rgb(coming, 3 * x)
+    keep_apart()
+    values, target, pitch = coming
+    flat, carried = (_GRADIENT_FLAT, HISTORY) if use_gradient else (_LAPLACIAN_FLAT, HISTORY // 2)
+    for x in range(0, width + 6, LANES):
+        for channel in range(3):
+            column = channel * ROWS * PITCH + MARGIN - 5 + x
+            above = (3 * x + channel * LANES) * carried
+            if use_gradient:
+                _gradients(logs, column, history, above, spare, channel * ROWS * LANES)
+            else:
+                _laplacians(logs, column, history, above, spare, channel * ROWS * LANES)
+        for row in range(ROWS):
+            r, g = load(spare, row * LANES), load(spare, (ROWS + row) * LANES)
+            b = load(spare, (2 * ROWS + row) * LANES)
+            store(out, ROWS * x + row * LANES, _spread(r, g, b, flat))
+            ln.prefetch_rgb(values, 3 * (row * pitch + x))
+            ln.prefetch(target, row * pitch + x)
 
 
 @step
-def _columns(rows: Rows, x: int) -> Columns:
-    a, b = load(rows[2], x), load(rows[1], x) + load(rows[3], x)
-    c = load(rows[0], x) + load(rows[4], x)
-    centre = a + _CENTRE_TAPS[0] * b + _CENTRE_TAPS[1] * c
-    return (
-        centre,
-        a + _NEAR_TAPS[0] * b + _NEAR_TAPS[1] * c,
-        a + _FAR_TAPS[0] * b + _FAR_TAPS[1] * c,
-    )
+def _laplacians(logs: Row, column: int, history: Row, above: int, out: Row, at: int) -> None:
+    """A row adds to five contrasts. It completes the first, and the others are carried on."""
+    first, second, third, fourth = _load_four(history, above)
+    for row in range(ROWS):
+        a, b, c, d, e = _five(logs, column + row * PITCH)
+        beside, beyond = b + d, a + e
+        centre = c + _CENTRE_TAPS[0] * beside + _CENTRE_TAPS[1] * beyond
+        near = c + _NEAR_TAPS[0] * beside + _NEAR_TAPS[1] * beyond
+        far = c + _FAR_TAPS[0] * beside + _FAR_TAPS[1] * beyond
+        store(out, at + row * LANES, ln.absolute(first + far))
+        first = ln.multiply_add(_NEAR, near, second)
+        second = ln.multiply_add(_CENTRE, centre, third)
+        third, fourth = ln.multiply_add(_NEAR, near, fourth), far
+    _store_four(history, above, (first, second, third, fourth))
 
 
 @step
-def _laplacian(p: Columns, q: Columns) -> Lanes:
-    near, far = ln.ahead_1(p[1], q[1]) + ln.ahead_3(p[1], q[1]), p[2] + ln.ahead_4(p[2], q[2])
-    return ln.absolute(ln.ahead_2(p[0], q[0]) + _NEAR * near + _FAR * far)
+def _gradients(logs: Row, column: int, history: Row, above: int, out: Row, at: int) -> None:
+    smooths, slopes = _load_four(history, above), _load_four(history, above + 4 * LANES)
+    for row in range(ROWS):
+        a, b, c, d, e = _five(logs, column + row * PITCH)
+        smooth = _S0 * c + _S1 * (b + d) + _S2 * (a + e)
+        slope = _D1 * (d - b) + _D2 * (e - a) + f32(0) * c  # the centre's NaN counts too
+        across = _S0 * slopes[2] + _S1 * (slopes[1] + slopes[3]) + _S2 * (slopes[0] + slope)
+        down = _D1 * (smooths[3] - smooths[1]) + _D2 * (smooth - smooths[0])
+        store(out, at + row * LANES, ln.square_root(across * across + down * down))
+        smooths, slopes = _then(smooths, smooth), _then(slopes, slope)
+    _store_four(history, above, smooths)
+    _store_four(history, above + 4 * LANES, slopes)
 
 
 @step
-def _slopes(rows: Rows, x: int) -> tuple[Lanes, Lanes]:
-    a, b, c = load(rows[0], x), load(rows[1], x), load(rows[2], x)
-    d, e = load(rows[3], x), load(rows[4], x)
-    smooth = _S0 * c + _S1 * (b + d) + _S2 * (a + e)
-    return smooth, _D1 * (d - b) + _D2 * (e - a) + f32(0) * c  # the centre's NaN counts too
+def _five(logs: Row, x: int) -> tuple[Lanes, ...]:
+    return load(logs, x), load(logs, x + 1), load(logs, x + 2), load(logs, x + 3), load(logs, x + 4)
 
 
 @step
-def _gradient(p: tuple[Lanes, Lanes], q: tuple[Lanes, Lanes]) -> Lanes:
-    across = _D1 * (ln.ahead_3(p[0], q[0]) - ln.ahead_1(p[0], q[0]))
-    across = across + _D2 * (ln.ahead_4(p[0], q[0]) - p[0])
-    near, far = ln.ahead_1(p[1], q[1]) + ln.ahead_3(p[1], q[1]), p[1] + ln.ahead_4(p[1], q[1])
-    down = _S0 * ln.ahead_2(p[1], q[1]) + _S1 * near + _S2 * far
-    return ln.square_root(across * across + down * down)
+def _then(last: Four, latest: Lanes) -> Four:
+    return last[1], last[2], last[3], latest
+
+
+@step
+def _load_four(row: Row, x: int) -> Four:
+    return load(row, x), load(row, x + LANES), load(row, x + 2 * LANES), load(row, x + 3 * LANES)
+
+
+@step
+def _store_four(row: Row, x: int, four: Four) -> None:
+    for place in range(4):
+        store(row, x + place * LANES, four[place])
 
 
 @step

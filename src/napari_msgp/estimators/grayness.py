@@ -1,7 +1,7 @@
 """The angular grayness of Qian et al. (2019), "Revisiting Gray Pixel for Statistical Illumination
-Estimation", as one pass over the rows.
+Estimation", as one pass over the image.
 
-Each row goes from values to logs to contrasts to angles to their local mean, through ring buffers
+Each block goes from values to logs to contrasts to angles to their local mean, through buffers
 that stay in the CPU's cache. A pixel whose value is unknown (masked, black, clipped) has a NaN log,
 which spreads to every contrast that it touches. One that is only near saturation still serves its
 neighbours. Neither kind is usable, so their own result is NaN.
@@ -17,10 +17,14 @@ from ..compiled import kernel, step
 from ..lanes import LANES, aligned_zeros
 from ..progress import Progress
 from ..threads import in_threads, row_bands
+from .block import MARGIN, PANEL, PITCH, ROWS
 from .contrast import REACH, RUN
-from .contrast_rows import fill_spreads
-from .log_rows import MARGIN, Row, Rows, apply_mask, fill_logs
-from .mean_rows import fill_means
+from .contrast_rows import HISTORY, fill_spreads
+from .log_rows import Row, apply_mask, fill_logs
+from .mean_rows import fill_means, sum_down
+
+_WAITING = ROWS + REACH
+"""The most rows that have been read, and whose means are not yet known."""
 
 
 def angular_grayness(
@@ -34,53 +38,63 @@ def angular_grayness(
     out, floors = np.empty((height, width), f32), np.empty((height, -(-width // RUN)), f32)
     tables = pixels.log_table, byte_planes(pixels.log_table[:, :256])
     source = pixels.values.reshape(height, -1), pixels.mask, pixels.log_curve, tables
-    room = (-(-width // LANES) + 5 | 1) * LANES  # an odd count of lines spreads over the cache
 
-    def fill(rows: slice) -> None:
-        floats = aligned_zeros((24, room), f32)
-        buffers = floats[:16], floats[16:].view(np.int32), np.zeros((6, room), np.bool_)
-        _fill_band(*source, contrast == "gradient", rows.start, rows.stop, *buffers, out, floors)
+    def fill(span: slice) -> None:
+        buffers = _buffers()
+        for panel in range(span.start // height, -(-span.stop // height)):
+            rows = max(span.start - panel * height, 0), min(span.stop - panel * height, height)
+            _fill_panel(*source, contrast == "gradient", panel * PANEL, *rows, buffers, out, floors)
 
-    in_threads(fill, row_bands(height, width), progress)
+    # The panels are shared out as if they stood on each other, since each cut costs its halo.
+    in_threads(fill, row_bands(height * -(-width // PANEL), min(width, PANEL)), progress)
     return out, floors
 
 
+def _buffers() -> tuple[NDArray, ...]:
+    """Flat, so that a kernel's offsets into them are constants."""
+    floats = [aligned_zeros((rows * PITCH,), f32) for rows in (3 * ROWS, 3 * HISTORY, 1, ROWS)]
+    integers = [aligned_zeros((rows * PITCH,), np.int32) for rows in (ROWS + 1, ROWS)]
+    return *floats, *integers, aligned_zeros((_WAITING, PITCH), f32)
+
+
 @kernel
-def _fill_band(
+def _fill_panel(
     values: NDArray,
     mask: NDArray[np.bool_],
     curve: Row,
     tables: tuple[NDArray[np.float32], NDArray[np.uint8]],
     use_gradient: bool,
+    left: int,
     top: int,
     bottom: int,
-    floats: NDArray[np.float32],
-    angles: NDArray[np.int32],
-    usable: NDArray[np.bool_],
+    buffers: tuple[NDArray, ...],
     out: NDArray[np.float32],
     floors: NDArray[np.float32],
 ) -> None:
+    logs, history, spare, spreads, angles, sums, blanks = buffers
     height, width = out.shape
-    reds, greens, blues, spreads = floats[:5], floats[5:10], floats[10:15], floats[15]
-    for y in range(top - REACH, bottom + REACH):
-        row, slot = _reflect(y, height), y % 5
-        line = reds[slot][MARGIN:], greens[slot][MARGIN:], blues[slot][MARGIN:]
-        fill_logs(values[row], curve, tables, line, usable[y % 6], width)
-        if mask.size:
-            apply_mask(mask[row], line[0], usable[y % 6])
-        for ring in (reds, greens, blues):
-            _reflect_ends(ring[slot], width)
-        if y < top - 1:
-            continue
-        done = max(y - REACH, top)  # until seven rows are summed, each overwrites the first
-        rows = _last_five(reds, y), _last_five(greens, y), _last_five(blues, y)
-        fill_spreads(rows, use_gradient, spreads, values[_reflect(y + 1, height)], out[done])
-        fill_means(spreads, angles[y % 7], angles[7], usable[done % 6], out[done], floors[done])
-
-
-@step
-def _last_five(ring: NDArray[np.float32], y: int) -> Rows:
-    return ring[(y - 4) % 5], ring[(y - 3) % 5], ring[(y - 2) % 5], ring[(y - 1) % 5], ring[y % 5]
+    right = min(left + PANEL, width)
+    first, last = max(left - MARGIN, 0), min(right + LANES, width)
+    start = MARGIN + first - left
+    for block in range(top - REACH, bottom + REACH, ROWS):
+        rows = min(ROWS, bottom + REACH - block)
+        for row in range(rows):
+            y, marks = _reflect(block + row, height), blanks[(block + row) % _WAITING][start:]
+            reds = logs[row * PITCH + start :]
+            line = reds, reds[ROWS * PITCH :], reds[2 * ROWS * PITCH :]
+            fill_logs(values[y][3 * first :], curve, tables, line, marks, last - first)
+            if mask.size:
+                apply_mask(mask[y][first:last], reds, marks)
+            for channel in range(3):
+                _reflect_ends(logs[(channel * ROWS + row) * PITCH :], left, width)
+        next_read, next_written = min(block + ROWS, height - 1), max(block - REACH, 0)
+        coming = values[next_read][3 * first :], out[next_written][left:], width
+        fill_spreads(logs, use_gradient, history, spare, spreads, right - left, coming)
+        sum_down(spreads, angles, sums, right - left)
+        for row in range(max(top + REACH - block, 0), rows):
+            y = block + row - REACH
+            target, lowest = out[y][left:right], floors[y][left // RUN :]
+            fill_means(sums[row * PITCH :], blanks[y % _WAITING][MARGIN:], target, lowest, spare)
 
 
 @step
@@ -90,7 +104,9 @@ def _reflect(index: int, size: int) -> int:
 
 
 @step
-def _reflect_ends(row: Row, width: int) -> None:
-    for x in range(REACH):
+def _reflect_ends(row: Row, left: int, width: int) -> None:
+    end = MARGIN + width - left
+    for x in range(REACH if left == 0 else 0):
         row[MARGIN - 1 - x] = row[MARGIN + x]
-        row[MARGIN + width + x] = row[MARGIN + width - 1 - x]
+    for x in range(REACH if width < left + PANEL + REACH else 0):
+        row[end + x] = row[end - 1 - x]
