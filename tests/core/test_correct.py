@@ -86,6 +86,19 @@ def test_only_whole_pixels_are_blown_or_clipped(dtype, seed, width):
     assert tally.share == pytest.approx(is_whole * (exact > 4095).any(axis=-1).mean())
 
 
+@given(seed=st.integers(0, 1000), width=st.integers(1, 70), light=lights)
+def test_bytes_fare_the_same_in_blocks_and_one_by_one(seed, width, light):
+    """With an alpha channel, pixels are looked up one by one."""
+    rng = np.random.default_rng(seed)
+    codes = rng.integers(0, 256, (9, width, 4), np.uint8)
+    codes[:3] = rng.integers(251, 256, (3, width, 4))
+    tallies = ClipTally(), ClipTally()
+    rgb = correct_image(as_color_image(codes[..., :3]), light, tallies[0]).data
+    rgba = correct_image(as_color_image(codes), light, tallies[1]).data
+    np.testing.assert_array_equal(rgb, rgba[..., :3])
+    assert tallies[0].share == tallies[1].share
+
+
 def test_the_estimate_brings_its_encoding_and_levels():
     image = as_uint16(scene(), 12000) + 2048
     found = msgp.estimate(image, black_level=2048, white_level=16000)

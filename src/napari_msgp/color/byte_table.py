@@ -1,6 +1,7 @@
-"""Looking up 8-bit RGB in tables, 64 pixels at a time, on CPUs with AVX-512 VBMI.
+"""Looking up 8-bit RGB in tables, a `BLOCK` of pixels at a time.
 
-No compiler vectorises a table look-up, yet these CPUs have an instruction for it.
+No compiler vectorises a table look-up, yet x86 CPUs can do it: AVX-512 VBMI covers 128 entries with
+one instruction, and AVX2 covers 16. The latter pays for a table of bytes, but not of floats.
 """
 
 from typing import Any
@@ -14,19 +15,22 @@ from numpy.typing import NDArray
 from ..compiled import cpu_has, intrinsic
 from ..lanes import aligned_zeros
 
-BLOCK = 64
+_NARROW, _WIDE = "avx2", "avx512vbmi"
+BLOCK = 64 if cpu_has(_WIDE) else 32
 
 _BYTES, _PIXELS = (ir.VectorType(ir.IntType(8), size) for size in (BLOCK, 3 * BLOCK))
 # The CPU interleaves within quarters of a vector. In this order, its own inverse, that sorts them.
 _WOVEN = [16 * (i // 4 % 4) + 4 * (i // 16) + i % 4 for i in range(BLOCK)]
 
 
-@intrinsic
-def has_byte_look_up(context: Any, pixels: Any) -> Any:
+def _test_for(feature: str) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return context.get_constant(types.boolean, _is_supported(pixels))
+        return context.get_constant(types.boolean, _is_supported(signature.args[0], feature))
 
-    return types.boolean(pixels), generate
+    return intrinsic(lambda context, pixels: (types.boolean(pixels), generate))
+
+
+has_byte_look_up, has_float_look_up = _test_for(_NARROW), _test_for(_WIDE)
 
 
 @intrinsic
@@ -34,7 +38,7 @@ def look_up_block(context: Any, pixels: Any, out: Any, table: Any, limits: Any) 
     """What `gains._look_up` does, for the first `BLOCK` pixels. It needs `has_byte_look_up`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        if not _is_supported(pixels):
+        if not _is_supported(pixels, _NARROW):
             return context.get_constant(types.int64, 0)
         source, target, rows = _pointers(context, builder, signature.args[:3], values)
         codes = _channels(builder, source, range(BLOCK))
@@ -55,7 +59,9 @@ def look_up_block(context: Any, pixels: Any, out: Any, table: Any, limits: Any) 
         packed = _pick(builder, *halves, [i % 3 * BLOCK + i // 3 for i in range(3 * BLOCK)])
         builder.store(packed, builder.bitcast(target, _PIXELS.as_pointer()), align=1)
         clipped = builder.and_(over, builder.not_(blown))
-        return builder.ctpop(builder.bitcast(clipped, ir.IntType(BLOCK)))
+        return builder.ctpop(
+            builder.zext(builder.bitcast(clipped, ir.IntType(BLOCK)), ir.IntType(64))
+        )
 
     return types.int64(pixels, out, table, limits), generate
 
@@ -71,13 +77,13 @@ def byte_planes(table: NDArray[np.float32]) -> NDArray[np.uint8]:
 def look_up_floats(
     context: Any, pixels: Any, planes: Any, red: Any, green: Any, blue: Any, blanks: Any, top: Any
 ) -> Any:
-    """The floats in `byte_planes` for the first `BLOCK` pixels. It needs `has_byte_look_up`.
+    """The floats in `byte_planes` for the first `BLOCK` pixels. It needs `has_float_look_up`.
 
     `blanks` gets NaN for a pixel that has a NaN or a code above `top`, and 0 for the others.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        if not _is_supported(pixels):
+        if not _is_supported(pixels, _WIDE):
             return
         source, table, *rows, marks = _pointers(context, builder, signature.args[:6], values)
         highest, exponent = _repeated(builder, values[6]), _BYTES([0x7F] * BLOCK)
@@ -127,8 +133,8 @@ def _weave(builder: Any, first: Any, second: Any, size: int, half: int) -> Any:
     return _pick(builder, first, second, places)
 
 
-def _is_supported(pixels: Any) -> bool:
-    return pixels.dtype == types.uint8 and cpu_has("avx512vbmi")
+def _is_supported(pixels: Any, feature: str) -> bool:
+    return pixels.dtype == types.uint8 and cpu_has(feature)
 
 
 def _pick(builder: Any, first: Any, second: Any, places: Any) -> Any:
@@ -144,7 +150,29 @@ def _repeated(builder: Any, number: Any) -> Any:
 
 
 def _look_up(builder: Any, table: Any, row: int, codes: Any) -> Any:
-    """One instruction covers 128 entries; a code's top bit picks the half."""
+    return (_by_halves if cpu_has(_WIDE) else _by_sixteens)(builder, table, row, codes)
+
+
+def _by_sixteens(builder: Any, table: Any, row: int, codes: Any) -> Any:
+    """A code's low four bits pick an entry of each sixteen; its other bits pick among those."""
+    shape = ir.FunctionType(_BYTES, [_BYTES] * 2)
+    shuffle = get_or_insert_function(builder.module, shape, "llvm.x86.avx2.pshuf.b")
+    table = builder.bitcast(table, ir.VectorType(_BYTES.element, 16).as_pointer())
+
+    def among(first: int, count: int) -> Any:
+        if count == 1:
+            entries = builder.load(builder.gep(table, [ir.IntType(32)(16 * row + first)]), align=1)
+            twice = _pick(builder, entries, entries, range(BLOCK))
+            return builder.call(shuffle, [twice, builder.and_(codes, _BYTES([15] * BLOCK))])
+        low, high = among(first, count // 2), among(first + count // 2, count // 2)
+        bit_on_top = builder.shl(codes, _BYTES([5 - count.bit_length()] * BLOCK))
+        return builder.select(builder.icmp_signed("<", bit_on_top, _BYTES(None)), high, low)
+
+    return among(0, 16)
+
+
+def _by_halves(builder: Any, table: Any, row: int, codes: Any) -> Any:
+    """A code's top bit picks the half."""
     shape = ir.FunctionType(_BYTES, [_BYTES] * 3)
     permute = get_or_insert_function(builder.module, shape, "llvm.x86.avx512.vpermi2var.qi.512")
     a, b, c, d = (

@@ -9,7 +9,7 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from .. import lanes as ln
-from ..color.byte_table import BLOCK, has_byte_look_up, look_up_floats
+from ..color.byte_table import BLOCK, has_float_look_up, look_up_floats
 from ..color.pixels import LOG_UNIT
 from ..compiled import keep_apart, stage, step
 from ..lanes import LANES, Lanes, load, store, where
@@ -35,7 +35,7 @@ def fill_logs(
     """
     keep_apart()
     gamma, scale = curve[5], curve[7]
-    if has_byte_look_up(values) or gamma == 0:
+    if has_float_look_up(values) or gamma == 0:
         _look_up_logs(values, curve, tables, line, blanks, width)
         return
     # Two short loops are faster than one, whose steps would wait for each other.
@@ -100,7 +100,7 @@ def _look_up_logs(
     values: NDArray, curve: Row, tables: tuple, line: Rows, blanks: Row, width: int
 ) -> None:
     (table, planes), top = tables, np.int64(np.ceil(curve[0] + curve[1])) - 1
-    if has_byte_look_up(values) and width >= BLOCK:
+    if has_float_look_up(values) and width >= BLOCK:
         for next_x in range(0, width, BLOCK):
             x = min(next_x, width - BLOCK)
             reds, greens, blues = line[0][x:], line[1][x:], line[2][x:]
