@@ -7,6 +7,8 @@ which spreads to every contrast that it touches. One that is only near saturatio
 neighbours. Neither kind is usable, so their own result is NaN.
 """
 
+import threading
+
 import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
@@ -27,6 +29,21 @@ _WAITING = ROWS + REACH
 """The most rows that have been read, and whose means are not yet known."""
 
 
+class _Scratch(threading.local):
+    """A thread's buffers. What earlier work left in them is gone before the first result.
+
+    They are flat, so that a kernel's offsets into them are constants.
+    """
+
+    def __init__(self) -> None:
+        floats = [aligned_zeros((rows * PITCH,), f32) for rows in (3 * ROWS, 3 * HISTORY, 1, ROWS)]
+        integers = [aligned_zeros((rows * PITCH,), np.int32) for rows in (ROWS + 1, ROWS)]
+        self.buffers = *floats, *integers, aligned_zeros((_WAITING, PITCH), f32)
+
+
+_scratch = _Scratch()
+
+
 def angular_grayness(
     pixels: Pixels, contrast: str, progress: Progress
 ) -> tuple[NDArray[np.float32], NDArray[np.float32] | None]:
@@ -40,7 +57,7 @@ def angular_grayness(
     source = pixels.values.reshape(height, -1), pixels.mask, pixels.log_curve, tables
 
     def fill(span: slice) -> None:
-        buffers = _buffers()
+        buffers = _scratch.buffers
         for panel in range(span.start // height, -(-span.stop // height)):
             rows = max(span.start - panel * height, 0), min(span.stop - panel * height, height)
             _fill_panel(*source, contrast == "gradient", panel * PANEL, *rows, buffers, out, floors)
@@ -48,13 +65,6 @@ def angular_grayness(
     # The panels are shared out as if they stood on each other, since each cut costs its halo.
     in_threads(fill, row_bands(height * -(-width // PANEL), min(width, PANEL)), progress)
     return out, floors
-
-
-def _buffers() -> tuple[NDArray, ...]:
-    """Flat, so that a kernel's offsets into them are constants."""
-    floats = [aligned_zeros((rows * PITCH,), f32) for rows in (3 * ROWS, 3 * HISTORY, 1, ROWS)]
-    integers = [aligned_zeros((rows * PITCH,), np.int32) for rows in (ROWS + 1, ROWS)]
-    return *floats, *integers, aligned_zeros((_WAITING, PITCH), f32)
 
 
 @kernel
