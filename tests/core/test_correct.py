@@ -6,6 +6,7 @@ from scenes import WARM, as_uint8, as_uint16, scene
 
 import napari_msgp as msgp
 from napari_msgp.color.image import as_color_image
+from napari_msgp.color.peak import peak_of
 from napari_msgp.color.transfer import SRGB
 from napari_msgp.estimators.correction import ClipTally, correct_image
 
@@ -97,6 +98,13 @@ def test_bytes_fare_the_same_in_blocks_and_one_by_one(seed, width, light):
     rgba = correct_image(as_color_image(codes), light, tallies[1]).data
     np.testing.assert_array_equal(rgb, rgba[..., :3])
     assert tallies[0].share == tallies[1].share
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16, np.float32])
+@pytest.mark.parametrize("width", [1, 2, 3, 4, 45])
+def test_the_peak_is_found_in_any_place(dtype, width):
+    for image in np.eye(3 * width, dtype=dtype):
+        assert peak_of(9 * image.reshape(1, width, 3)) == 9
 
 
 def test_the_estimate_brings_its_encoding_and_levels():
