@@ -75,6 +75,43 @@ def msgp(linear, percentage=0.1, bandwidth=0.001, contrast="log", distance="hybr
     return light / np.linalg.norm(light)
 
 
+def msgp_plus(linear):
+    """For an image small enough to be its own thumbnail, with NaN at unusable pixels."""
+    usable = np.isfinite(linear[..., :1])
+
+    def mean_around(values, size):
+        sums, counts = (
+            ndimage.uniform_filter(np.where(usable, v, 0.0), size, mode="constant", axes=(0, 1))
+            for v in (values, 1)
+        )
+        return np.where(usable, sums, np.nan) / counts
+
+    logs = np.log(linear)
+    padded = np.pad(logs, ((1, 1), (1, 1), (0, 0)), constant_values=np.nan)
+    up, down, left, right = (
+        np.where(np.isnan(side), logs, side)
+        for side in (padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:])
+    )
+    deltas = np.hypot(down - up, right - left)
+    angles = np.radians(np.where(deltas.sum(axis=-1) > 1e-4, angle_to_gray(deltas), LARGEST_ANGLE))
+    trust = (mean_around(angles[..., None], 3)[..., 0] + 0.01) ** -2
+
+    brightness = np.exp(logs.mean(axis=-1))
+    local_white = ndimage.maximum_filter(np.nan_to_num(brightness), 15, mode="constant")
+    excess = linear - mean_around(linear, 5)
+    excess = np.log(np.where(excess > 1e-5 * linear, excess, np.nan))
+    cues = [
+        (logs, trust * brightness * (brightness / local_white) ** 16),
+        (excess, trust * np.exp(excess.mean(axis=-1)) ** 2),
+    ]
+    votes = [
+        (c[w > 0] - c[w > 0].mean(axis=1)[:, None], w[w > 0]) for c, w in cues if (w > 0).any()
+    ]
+    centre = np.mean([np.average(c, 0, w) for c, w in votes], axis=0)
+    near = [(c, w * np.exp(-((c - centre) ** 2).sum(axis=1) / (2 * 0.2**2))) for c, w in votes]
+    return np.exp(np.mean([np.average(c, 0, w) for c, w in near], axis=0))
+
+
 def correct(image, light):
     """For linear uint16."""
     return np.clip(np.rint(image * (light[1] / light)), 0, 65535).astype(np.uint16)

@@ -137,6 +137,10 @@ def _floats_from_one(builder: Any, a: Any) -> Any:
     return builder.sitofp(builder.sub(builder.bitcast(a, _INTS), _BITS_OF_ONE), _FLOATS)
 
 
+def _two_to_the(builder: Any, a: Any) -> Any:
+    return builder.bitcast(builder.add(builder.shl(a, _INTS([23] * LANES)), _BITS_OF_ONE), _FLOATS)
+
+
 def _lowest(builder: Any, a: Any) -> Any:
     a = builder.select(builder.fcmp_ordered("ord", a, a), a, _FLOATS([float("inf")] * LANES))
     for half in (LANES >> n for n in range(1, LANES.bit_length())):
@@ -154,6 +158,8 @@ mantissa = _lanewise(_floats, lambda builder, a: _with_bits(builder, a, _BITS_OF
 """A positive float below 2, scaled by a power of two into 1..2. NaN stays NaN."""
 floats_from_one = _lanewise(_floats, _floats_from_one, 1)
 """How many float32 values lie from 1 up to a positive float; negative below 1."""
+two_to_the = _lanewise(_floats, _two_to_the, 1)
+"""For integers in -126..127."""
 smaller, larger = _lanewise(_floats, _smaller, 2), _lanewise(_floats, _larger, 2)
 """Where either is NaN, `smaller` gives its second argument and `larger` its first."""
 lowest = _lanewise(types.float32, _lowest, 1)

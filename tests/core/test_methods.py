@@ -99,6 +99,21 @@ def test_tiles_do_not_change_a_statistic(monkeypatch, method):
     assert error(scene(), method, whole) < 0.001
 
 
+@pytest.mark.parametrize("shape", [(64, 64), (8, 8), (9, 200), (131, 17), (40, 57)])
+@pytest.mark.parametrize(("unusable", "exposure"), [(0, 1), (0.2, 1), (0.02, 1e-6)])
+def test_msgp_plus_agrees_with_the_plain_version(shape, unusable, exposure):
+    image = scene(shape=shape) * exposure
+    image[np.random.default_rng(1).random(shape) < unusable] = np.nan
+    assert error(image, "msgp-plus", plain.msgp_plus(image), white_level=1) < 0.005
+
+
+def test_msgp_plus_takes_no_rounding_error_for_a_highlight():
+    image = two_colours()
+    light = msgp.estimate(image, "msgp-plus", white_level=1).illuminant
+    for cast in np.random.default_rng(0).uniform(0.5, 1, (200, 3)):
+        assert error(image * cast, "msgp-plus", light * cast, white_level=1) < 0.01
+
+
 def test_msgp_plus_sees_past_a_dominant_colour():
     rng = np.random.default_rng(0)
     image = ndimage.gaussian_filter(rng.uniform(0.1, 0.5, (128, 128)), 1)[..., None] * [0.4, 1, 0.3]

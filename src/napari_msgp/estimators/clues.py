@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..compiled import kernel, step
-from .votes import Plane, Votes
+from ..compiled import step
+from .votes import CHROMA, FINAL_WEIGHTS, GRAYNESS, LINEAR, WEIGHTS, Plane
 
 DEGREES_PER_CHROMA = math.degrees(1 / math.sqrt(3))
 SAME_COLOR = 0.1
 """In chroma, about 3°."""
+SECTORS = 3**4, 3, 4
 
 
 @dataclass(frozen=True)
@@ -42,22 +43,12 @@ class Clues:
     common: float
     split: float
 
-    @classmethod
-    def of(cls, votes: Votes, linear: Plane) -> Clues:
-        ballot = votes.chroma, votes.weights, votes.final_weights, votes.grayness, votes.consensus
-        return cls(*_survey(linear, *ballot, np.zeros((81, 3, 4))))
 
-
-@kernel
-def _survey(
-    linear: Plane,
-    chroma: Plane,
-    weights: Plane,
-    final_weights: Plane,
-    grayness: Plane,
-    consensus: NDArray[np.float64],
-    sectors: NDArray[np.float64],
-) -> tuple[tuple[float, float, float], tuple[float, float, float], float, float, float, float]:
+@step
+def survey(planes: Plane, consensus: NDArray[np.float64], sectors: NDArray[np.float64]) -> tuple:
+    """The fields of `Clues`, from those of `Votes`. `sectors` is zeros of the shape `SECTORS`."""
+    linear, chroma, grayness = planes[LINEAR:], planes[CHROMA:], planes[GRAYNESS]
+    weights, final_weights = planes[WEIGHTS:], planes[FINAL_WEIGHTS:]
     height, width = grayness.shape
     low, high = (np.inf, np.inf, np.inf), (0.0, 0.0, 0.0)
     scatter = cues = gray = common = usable = 0.0
@@ -78,8 +69,9 @@ def _survey(
             cue, weight = kind % 2, float(weights[kind, y, x]) if kind < 2 else 1.0
             squared = 0.0
             for channel in range(3):
-                sectors[sector, kind, channel] += weight * chroma[cue, channel, y, x]
-                squared += (chroma[cue, channel, y, x] - consensus[channel]) ** 2
+                voted = chroma[3 * cue + channel, y, x]
+                sectors[sector, kind, channel] += weight * voted
+                squared += (voted - consensus[channel]) ** 2
             sectors[sector, kind, 3] += weight
             if kind < 2:
                 scatter, cues = scatter + weight * np.sqrt(squared), cues + weight

@@ -1,26 +1,20 @@
-"""The second step of the grayness kernel: a block's logs to how far their contrasts part.
-
-The result is each pixel's `spread`: h / (1 + `BEND` h), where h is half the squared tangent of the
-angle to gray. Unlike a cosine it stays exact near 0, and its root is almost the angle itself.
-"""
+"""The second step of the grayness kernel: a block's logs to the spread of their contrasts."""
 
 from numpy import float32 as f32
 
 from .. import lanes as ln
 from ..color.pixels import LOG_UNIT
 from ..compiled import keep_apart, stage, step
-from ..lanes import LANES, Lanes, load, store, where
+from ..lanes import LANES, Lanes, load, store
+from .approximations import spread_of
 from .block import MARGIN, PITCH, ROWS
 from .contrast import FLAT_CONTRAST, gaussian_and_slope, laplacian_of_gaussian
 from .log_rows import Row
 
 Four = tuple[Lanes, Lanes, Lanes, Lanes]
 
-BEND = f32(0.97)
 HISTORY = 8
 """The most numbers that each channel of a column carries from one block to the next."""
-
-_LARGEST_SPREAD = f32(1 / (1 + BEND))
 
 # An angle does not depend on an operator's scale, so a row's taps are relative to its middle
 # one, and the rows to the farthest.
@@ -57,7 +51,7 @@ def fill_spreads(
         for row in range(ROWS):
             r, g = load(spare, row * LANES), load(spare, (ROWS + row) * LANES)
             b = load(spare, (2 * ROWS + row) * LANES)
-            store(out, ROWS * x + row * LANES, _spread(r, g, b, flat))
+            store(out, ROWS * x + row * LANES, spread_of(r, g, b, flat))
             ln.prefetch_rgb(values, 3 * (row * pitch + x))
             ln.prefetch(target, row * pitch + x)
 
@@ -113,10 +107,3 @@ def _load_four(row: Row, x: int) -> Four:
 def _store_four(row: Row, x: int, four: Four) -> None:
     for place in range(4):
         store(row, x + place * LANES, four[place])
-
-
-@step
-def _spread(r: Lanes, g: Lanes, b: Lanes, flat: f32) -> Lanes:
-    """Equation 8."""
-    total, apart = r + g + b, (r - g) * (r - g) + (r - b) * (g - b)
-    return where(total <= flat, _LARGEST_SPREAD, apart / (total * total + BEND * apart))

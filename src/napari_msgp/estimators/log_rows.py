@@ -10,19 +10,14 @@ from numpy.typing import NDArray
 
 from .. import lanes as ln
 from ..color.byte_table import BLOCK, has_float_look_up, look_up_floats
-from ..color.pixels import LOG_UNIT
 from ..compiled import keep_apart, stage, step
 from ..lanes import LANES, Lanes, load, store, where
+from .approximations import LOG_OFFSET, offset_log
 
 Row = NDArray[np.float32]
 Rows = tuple[Row, ...]
 
 _NAN, _TINIEST = f32(np.nan), np.finfo(np.float32).tiny
-
-# A polynomial fit, highest power first, because the library's log does not vectorise. It is
-# log(x) - (x - 1) log(2) on 1 .. 2, within 3e-6.
-_FIT = -0.0174157205, 0.187243211, -0.865479497, 2.25369722, -3.67686061, 3.52954463, -1.41072922
-_ABOVE_CHORD = tuple(f32(term * LOG_UNIT) for term in _FIT)
 
 
 @stage
@@ -42,10 +37,10 @@ def fill_logs(
     _fill_values(values, curve, line, blanks, width)
     if gamma == 1:
         for x in range(0, width, LANES):
-            logs = _log(load(line[0], x)), _log(load(line[1], x)), _log(load(line[2], x))
-            _store_rgb(line, x, logs)
+            red, green, blue = load(line[0], x), load(line[1], x), load(line[2], x)
+            _store_rgb(line, x, (offset_log(red), offset_log(green), offset_log(blue)))
     else:
-        toe_shift = curve[6] - (gamma - f32(1)) * _ABOVE_CHORD[-1]  # which `_log` leaves out
+        toe_shift = curve[6] + (gamma - f32(1)) * LOG_OFFSET
         shape = curve[3] * scale, curve[4] * scale, gamma, toe_shift
         for x in range(0, width, LANES):
             red, green, blue = load(line[0], x), load(line[1], x), load(line[2], x)
@@ -79,19 +74,11 @@ def _store_rgb(line: Rows, x: int, rgb: tuple[Lanes, Lanes, Lanes]) -> None:
 
 
 @step
-def _log(value: Lanes) -> Lanes:
-    """The log plus a constant. A float's bits are nearly its log; the fit adds the rest."""
-    c, x = _ABOVE_CHORD, ln.mantissa(value)
-    rest = ((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]
-    return rest * x + ln.floats_from_one(value)
-
-
-@step
 def _log_decoded(value: Lanes, shape: tuple[f32, f32, f32, f32]) -> Lanes:
     """The log of a curve like sRGB's needs no power: it is a multiple of the stored value's."""
     knee, offset, gamma, toe_shift = shape
     in_toe = value <= knee
-    log = _log(value + where(in_toe, 0, offset))
+    log = offset_log(value + where(in_toe, 0, offset))
     return where(in_toe, log + toe_shift, log * gamma)
 
 

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .. import lanes as ln
 from ..compiled import keep_apart, stage, step
 from ..lanes import LANES, Lanes, load, store
+from .approximations import angle_of
 from .block import PITCH, ROWS
 from .contrast import LARGEST_ANGLE, RUN
 from .log_rows import Row
@@ -24,9 +25,6 @@ UNKNOWN_WEIGHT = f32(0.01)
 _DEGREE = f32(2**13)
 _UNKNOWN_BIT = 25  # 49 known angles stay below it, and as many unknown ones fit an int32
 _UNKNOWN = f32(2**_UNKNOWN_BIT)
-# Degrees ÷ √spread, highest power first, since the library's arctan does not vectorise. The angle
-# is within 0.0015°, and exact at both ends.
-_ANGLE_OVER_ROOT = tuple(np.array([11.90748135, -14.29103366, 81.01119508], f32) * _DEGREE)
 
 
 @step
@@ -67,10 +65,7 @@ def fill_means(sums: Sums, blanks: Row, out: Row, floors: Row, spare: Row) -> No
 
 @step
 def _angle(spread: Lanes) -> Lanes:
-    """Equation 9."""
-    c = _ANGLE_OVER_ROOT
-    angle = ln.square_root(spread) * ((c[0] * spread + c[1]) * spread + c[2]) + 0.5
-    return ln.to_integers(ln.smaller(angle, _UNKNOWN))
+    return ln.to_integers(ln.smaller(angle_of(spread, _DEGREE) + 0.5, _UNKNOWN))
 
 
 @step

@@ -19,9 +19,9 @@ SHOWN_VOTERS = 200
 def msgp_plus(scene: Scene) -> Finding:
     """The points are the strongest voters; those far from the light, which count little, are 1."""
     thumbnail = scene.thumbnail
-    votes = thumbnail.votes
-    if votes is None:
+    if thumbnail.poll is None:
         raise scene.nothing_usable()
+    votes, _ = thumbnail.poll
     cell_grayness = np.minimum(np.degrees(votes.grayness), LARGEST_ANGLE)
 
     def enlarge(tile: Tile) -> NDArray[np.float32]:
@@ -33,7 +33,7 @@ def msgp_plus(scene: Scene) -> Finding:
         return out
 
     grayness = scene.map_of(enlarge, halo=0)
-    strength = votes.weights.sum(axis=0).ravel()
+    strength = votes.strength.ravel()
     cells = np.argsort(-strength)[: min(SHOWN_VOTERS, np.count_nonzero(strength))]
     rows, columns = np.divmod(cells, thumbnail.shape[1])
     places = np.stack([thumbnail.centres_of(rows, 0), thumbnail.centres_of(columns, 1)], axis=1)

@@ -102,7 +102,7 @@ class Scene:
 
     def _surveyed(self) -> Thumbnail:
         thumbnail = self.new_thumbnail(CELLS)
-        _ = thumbnail.clues
+        _ = thumbnail.poll
         return thumbnail
 
     def new_thumbnail(self, cells: int) -> Thumbnail:

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from ..color.pixels import Pixels
 from ..compiled import kernel
 from ..lanes import prefetch
-from .clues import Clues
+from .clues import SECTORS, Clues, survey
 from .source import Window
-from .votes import Votes
+from .votes import Plane, Votes, blank_votes, vote
 
 CELLS = 64 * 64
 SAMPLES_ACROSS_CELL = 4
@@ -48,12 +48,11 @@ class Thumbnail:
             return np.ascontiguousarray(self._sums.transpose(2, 0, 1)[:3]) / self._sums[..., 3]
 
     @cached_property
-    def votes(self) -> Votes | None:
-        return Votes.of(self.linear)
-
-    @cached_property
-    def clues(self) -> Clues | None:
-        return None if self.votes is None else Clues.of(self.votes, self.linear)
+    def poll(self) -> tuple[Votes, Clues] | None:
+        """None if no cell has any contrast."""
+        votes, sheets = blank_votes(*self.shape)
+        clues = _poll(self._sums, sheets, votes.planes, votes.consensus, np.zeros(SECTORS))
+        return None if clues is None else (votes, Clues(*clues))
 
     def cells_of(self, span: slice, axis: int) -> NDArray[np.intp]:
         """The cell of each pixel in a span of the frame; the nearest, for those out of bounds."""
@@ -76,6 +75,14 @@ def _samples(size: int, cell_count: int) -> tuple[NDArray[np.int64], NDArray[np.
     places[count - half :] = size - 1 - places[:half][::-1]
     cells[count - half :] = cell_count - 1 - cells[:half][::-1]
     return places, cells.view(np.uint64)
+
+
+@kernel
+def _poll(
+    sums: Plane, sheets: Plane, planes: Plane, consensus: NDArray, sectors: NDArray
+) -> tuple | None:
+    """One kernel, since it runs beside Python code, and each return would wait for the GIL."""
+    return survey(planes, consensus, sectors) if vote(sums, sheets, consensus) else None
 
 
 @kernel

@@ -12,10 +12,15 @@ import numpy as np
 from numpy import float32 as f32
 from numpy.typing import NDArray
 
-from ..compiled import kernel, step
-from .contrast import FLAT_CONTRAST, LARGEST_ANGLE
+from .. import lanes as ln
+from ..compiled import step
+from ..lanes import LANES, Lanes, load, store, where
+from .approximations import LARGEST_SPREAD, angle_of, exp, log, spread_of
+from .contrast import FLAT_CONTRAST
 
 Plane = NDArray[np.float32]
+Grid = tuple[int, int, int]
+"""Where the cells begin and end on a sheet, and the step from row to row."""
 
 GRAYNESS_FLOOR = 0.01
 """In radians. Noise hides smaller angles, so no cell may win by being grayer than this."""
@@ -28,9 +33,12 @@ HIGHLIGHT_SURROUND = 5
 CONSENSUS_WIDTH = 0.2
 """In chroma, about 6.5°: the Gaussian kernel of the one mean-shift step that discounts outliers."""
 
-
-_FLAT = f32(np.radians(LARGEST_ANGLE))
+LINEAR, CHROMA, WEIGHTS, FINAL_WEIGHTS, GRAYNESS, _SCRATCH = 0, 3, 9, 11, 13, 14
+_SUM, _LARGEST = False, True
 _BORDER = NEIGHBOURHOOD // 2
+_DEGREE = f32(np.radians(1))
+_ROUNDING = f32(1e-5)
+"""A cell that exceeds its surround by less than this share is no highlight."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,163 +47,195 @@ class Votes:
 
     Attributes
     ----------
-    chroma
-        2×3×h×w: for each cue, what each cell votes for.
-    weights, final_weights
-        2×h×w: how strongly, before and after the mean-shift step. A cue's weights add up to 1, or
-        to 0 if it has no votes.
-    grayness
-        h×w, in radians; NaN where unusable.
+    planes
+        Of h×w. From `LINEAR` on, the three of the cells' light. From `CHROMA`, three for each cue:
+        what a cell votes for. From `WEIGHTS` and `FINAL_WEIGHTS`, one for each cue: how strongly,
+        before and after the mean-shift step. A cue's weights add up to 1, or to 0 if it has no
+        votes. `GRAYNESS` is in radians, and NaN where unusable.
     consensus
         The chroma of the light.
     """
 
-    chroma: Plane
-    weights: Plane
-    final_weights: Plane
-    grayness: Plane
+    planes: Plane
     consensus: NDArray[np.float64]
 
-    @classmethod
-    def of(cls, linear: Plane) -> Votes | None:
-        """From 3×h×w linear light, NaN where unusable. None if no cell has any contrast."""
-        _, height, width = linear.shape
-        planes = np.zeros((11, height, width), np.float32)
-        chroma = planes[:6].reshape(2, 3, height, width)
-        votes = cls(chroma, planes[6:8], planes[8:10], planes[10], np.zeros(3))
-        # With an unusable border, and flat, every window is a few long loops.
-        padded = np.full((16, height + 2 * _BORDER, width + _BORDER), np.nan, np.float32)
-        padded[:3, _BORDER:-_BORDER, :width] = linear
-        if not _cast(padded.reshape(16, -1), chroma, votes.weights, votes.grayness):
-            return None
-        _count(chroma, votes.weights, votes.final_weights, votes.consensus)
-        return votes
+    @property
+    def strength(self) -> Plane:
+        return self.planes[WEIGHTS] + self.planes[WEIGHTS + 1]
+
+    @property
+    def grayness(self) -> Plane:
+        return self.planes[GRAYNESS]
 
     @property
     def light(self) -> NDArray[np.float64]:
         return np.exp(self.consensus)
 
 
-@kernel
-def _cast(padded: Plane, chroma: Plane, weights: Plane, grayness: Plane) -> bool:
-    """Fill in the votes from the linear light in `padded[:3]`; the rest of it is scratch."""
-    height, width = grayness.shape
+def blank_votes(height: int, width: int) -> tuple[Votes, Plane]:
+    """Votes for `vote` to fill in, and the sheets of which they are a view.
+
+    A sheet is flat and has a border of unusable cells, so that every step is one long loop. Two
+    more rows take what the last vector overshoots.
+    """
+    sheets = np.empty((_SCRATCH + 4, height + 2 * _BORDER + 2, width + _BORDER), np.float32)
+    planes = sheets[:_SCRATCH, _BORDER : _BORDER + height, :width]
+    return Votes(planes, np.zeros(3)), sheets.reshape(len(sheets), -1)
+
+
+@step
+def vote(sums: Plane, sheets: Plane, consensus: NDArray[np.float64]) -> bool:
+    """From each cell's sums of R, G, B and 1. False if no cell has any contrast."""
+    height, width, _ = sums.shape
     pitch = width + _BORDER
-    linear, logs, surround, spare = padded[:3], padded[3:6], padded[6:9], padded[13:]
-    level, local_white, angles, gray = padded[9], padded[10], padded[11], padded[12]
-    for i in range(level.size):
-        if linear[0, i] > 0:
-            for channel in range(3):
-                logs[channel, i] = np.log(linear[channel, i])
-            level[i] = (logs[0, i] + logs[1, i] + logs[2, i]) / f32(3)
-    has_contrast = False
-    for i in range(level.size):
-        if linear[0, i] > 0:
-            angles[i] = _angle_at(logs, i, pitch)
-            has_contrast |= angles[i] < _FLAT
-    _window_mean(angles, pitch, 3, spare, gray)
+    grid = _BORDER * pitch, (_BORDER + height) * pitch, pitch
+    for sheet in range(len(sheets)):
+        for i in range(sheets.shape[1]):
+            sheets[sheet, i] = np.nan
     for channel in range(3):
-        _window_mean(linear[channel], pitch, HIGHLIGHT_SURROUND, spare, surround[channel])
-    _window(level, pitch, NEIGHBOURHOOD, True, spare[0], local_white)
-
-    for y in range(height):
-        for x in range(width):
-            i = (y + _BORDER) * pitch + x
-            grayness[y, x] = gray[i] if linear[0, i] > 0 else np.nan
-            if linear[0, i] > 0:
-                trust = 1 / (gray[i] + GRAYNESS_FLOOR) ** 2
-                whiteness = level[i] + f32(WHITE_SHARPNESS) * (level[i] - local_white[i])
-                weights[0, y, x] = trust * np.exp(whiteness)
-                _set_chroma(chroma[0], y, x, logs[0, i], logs[1, i], logs[2, i])
-                # A highlight is the light's own colour, added to that of the surface around it.
-                r, g = linear[0, i] - surround[0, i], linear[1, i] - surround[1, i]
-                b = linear[2, i] - surround[2, i]
-                if min(r, g, b) > 0:
-                    excess = _set_chroma(chroma[1], y, x, np.log(r), np.log(g), np.log(b))
-                    weights[1, y, x] = trust * np.exp(f32(2) * excess)
-    return has_contrast
+        for y in range(height):
+            line = sheets[LINEAR + channel][(y + _BORDER) * pitch :]
+            for x in range(width):
+                line[x] = sums[y, x, channel] / sums[y, x, 3]
+    if not _find_grayness(sheets, grid):
+        return False
+    _cast(sheets, grid)
+    _count(sheets, grid, consensus)
+    return True
 
 
 @step
-def _angle_at(logs: Plane, i: int, pitch: int) -> f32:
-    r, g, b = _slope(logs[0], i, pitch), _slope(logs[1], i, pitch), _slope(logs[2], i, pitch)
-    if r + g + b <= FLAT_CONTRAST:
-        return _FLAT
-    return np.arctan(np.sqrt((r - g) ** 2 + (g - b) ** 2 + (b - r) ** 2) / (r + g + b))
+def _find_grayness(sheets: Plane, grid: Grid) -> bool:
+    """This also leaves the cells' logs in place of the first cue's chroma."""
+    logs, angles, has_contrast = sheets[CHROMA:], sheets[_SCRATCH], 0
+    for channel in range(3):
+        for i in _vectors(grid):
+            store(logs[channel], i, log(load(sheets[LINEAR + channel], i)))
+    for i in _vectors(grid):
+        r, g, b = _slope(logs[0], i, grid), _slope(logs[1], i, grid), _slope(logs[2], i, grid)
+        spread = ln.nan_unless(_is_usable(sheets, i), spread_of(r, g, b, f32(FLAT_CONTRAST)))
+        has_contrast |= ln.bits_of(spread < LARGEST_SPREAD)
+        store(angles, i, angle_of(spread, _DEGREE))
+    _window_mean(angles, 3, sheets, grid, sheets[GRAYNESS])
+    return has_contrast != 0
 
 
 @step
-def _slope(plane: Plane, i: int, pitch: int) -> f32:
+def _cast(sheets: Plane, grid: Grid) -> None:
+    whites, highlights = sheets[CHROMA:], sheets[CHROMA + 3 :]
+    level, local_white = sheets[_SCRATCH], sheets[_SCRATCH + 1]
+    for channel in range(3):
+        _window_mean(
+            sheets[LINEAR + channel], HIGHLIGHT_SURROUND, sheets, grid, highlights[channel]
+        )
+    for i in _vectors(grid):
+        store(level, i, _set_chroma(whites, i, _load_rgb(whites, i)))
+    _window(level, NEIGHBOURHOOD, _LARGEST, sheets[-1], grid, local_white)
+    for i in _vectors(grid):
+        softened = load(sheets[GRAYNESS], i) + GRAYNESS_FLOOR
+        trust, own = 1 / (softened * softened), load(level, i)
+        whiteness = own + WHITE_SHARPNESS * (own - load(local_white, i))
+        store(sheets[WEIGHTS], i, _or(trust * exp(whiteness), 0))
+        # A highlight is the light's own colour, added to that of the surface around it.
+        (r, g, b), around = _load_rgb(sheets[LINEAR:], i), _load_rgb(highlights, i)
+        logs = _log_excess(r, around[0]), _log_excess(g, around[1]), _log_excess(b, around[2])
+        store(sheets[WEIGHTS + 1], i, _or(trust * exp(2 * _set_chroma(highlights, i, logs)), 0))
+
+
+@step
+def _count(sheets: Plane, grid: Grid, consensus: NDArray[np.float64]) -> None:
+    _weigh(sheets, WEIGHTS, grid, consensus)
+    for cue in range(2):
+        for i in _vectors(grid):
+            r, g, b = _load_rgb(sheets[CHROMA + 3 * cue :], i)
+            r, g, b = r - consensus[0], g - consensus[1], b - consensus[2]
+            apart = (r * r + g * g + b * b) * f32(0.5 / CONSENSUS_WIDTH**2)
+            near = exp(0 - ln.smaller(apart, 30))
+            store(sheets[FINAL_WEIGHTS + cue], i, load(sheets[WEIGHTS + cue], i) * near)
+    _weigh(sheets, FINAL_WEIGHTS, grid, consensus)
+
+
+@step
+def _weigh(sheets: Plane, first: int, grid: Grid, mean: NDArray[np.float64]) -> None:
+    """Scale each cue's weights to add up to 1, and find the mean chroma under them."""
+    red = green = cues = 0.0
+    for cue in range(2):
+        weights = sheets[first + cue][grid[0] : grid[1]]
+        reds, greens = sheets[CHROMA + 3 * cue][grid[0] :], sheets[CHROMA + 3 * cue + 1][grid[0] :]
+        total = cue_red = cue_green = 0.0
+        for i in range(weights.size):
+            weight = np.float64(weights[i])
+            total += weight
+            cue_red, cue_green = cue_red + weight * reds[i], cue_green + weight * greens[i]
+        if total > 0:
+            red, green, cues = red + cue_red / total, green + cue_green / total, cues + 1
+            for i in range(weights.size):
+                weights[i] *= 1 / total
+    mean[0], mean[1], mean[2] = red / cues, green / cues, -(red + green) / cues
+
+
+@step
+def _vectors(grid: Grid) -> range:
+    return range(grid[0], grid[1], LANES)
+
+
+@step
+def _is_usable(sheets: Plane, i: int) -> Lanes:
+    return 0 < load(sheets[LINEAR], i)  # noqa: SIM300
+
+
+@step
+def _or(value: Lanes, otherwise: Lanes) -> Lanes:
+    return where(value <= value, value, otherwise)
+
+
+@step
+def _load_rgb(sheets: Plane, i: int) -> tuple[Lanes, Lanes, Lanes]:
+    return load(sheets[0], i), load(sheets[1], i), load(sheets[2], i)
+
+
+@step
+def _slope(sheet: Plane, i: int, grid: Grid) -> Lanes:
     """The gradient's size. A neighbour that is missing counts as no change."""
-    down = _or(plane[i + pitch], plane[i]) - _or(plane[i - pitch], plane[i])
-    across = _or(plane[i + 1], plane[i]) - _or(plane[i - 1], plane[i])
-    return np.sqrt(down * down + across * across)
+    own, pitch = load(sheet, i), grid[2]
+    down = _or(load(sheet, i + pitch), own) - _or(load(sheet, i - pitch), own)
+    across = _or(load(sheet, i + 1), own) - _or(load(sheet, i - 1), own)
+    return ln.square_root(down * down + across * across)
 
 
 @step
-def _or(value: f32, otherwise: f32) -> f32:
-    return otherwise if np.isnan(value) else value
+def _log_excess(value: Lanes, around: Lanes) -> Lanes:
+    return log(ln.nan_unless(value * _ROUNDING < value - around, value - around))
 
 
 @step
-def _set_chroma(chroma: Plane, y: int, x: int, r: f32, g: f32, b: f32) -> f32:
-    """Store the chroma of log RGB, and return its mean."""
-    level = (r + g + b) / f32(3)
-    chroma[0, y, x], chroma[1, y, x], chroma[2, y, x] = r - level, g - level, b - level
+def _set_chroma(chroma: Plane, i: int, logs: tuple[Lanes, Lanes, Lanes]) -> Lanes:
+    """Store the chroma of log RGB, 0 where that is unknown, and return its mean."""
+    level = (logs[0] + logs[1] + logs[2]) * f32(1 / 3)
+    for channel in range(3):
+        store(chroma[channel], i, _or(logs[channel] - level, 0))
     return level
 
 
 @step
-def _window_mean(plane: Plane, pitch: int, size: int, spare: Plane, out: Plane) -> None:
-    for i in range(plane.size):
-        spare[1, i] = f32(0) if np.isnan(plane[i]) else f32(1)
-    _window(spare[1], pitch, size, False, spare[0], spare[2])
-    _window(plane, pitch, size, False, spare[0], out)
-    for i in range(plane.size):
-        out[i] /= spare[2, i]
+def _window_mean(sheet: Plane, size: int, sheets: Plane, grid: Grid, out: Plane) -> None:
+    """NaN at the cells that are unusable."""
+    counts = sheets[-2]
+    for i in _vectors(grid):
+        store(counts, i, ln.nan_unless(_is_usable(sheets, i), 1))
+    _window(counts, size, _SUM, sheets[-1], grid, counts)
+    _window(sheet, size, _SUM, sheets[-1], grid, out)
+    for i in _vectors(grid):
+        store(out, i, ln.nan_unless(_is_usable(sheets, i), load(out, i) / load(counts, i)))
 
 
 @step
-def _window(plane: Plane, pitch: int, size: int, largest: bool, spare: Plane, out: Plane) -> None:
+def _window(sheet: Plane, size: int, largest: bool, spare: Plane, grid: Grid, out: Plane) -> None:
     """The sum, or the largest, of the numbers in size×size cells."""
-    for source, target, stride in ((plane, spare, 1), (spare, out, pitch)):
-        for i in range(target.size):
-            target[i] = -np.inf if largest else 0
-        for shift in range(-(size // 2) * stride, (size // 2 + 1) * stride, stride):
-            values, results = source[max(shift, 0) :], target[max(-shift, 0) :]
-            for i in range(source.size - abs(shift)):
-                if largest:
-                    results[i] = values[i] if values[i] > results[i] else results[i]
-                else:
-                    results[i] += _or(values[i], f32(0))
-
-
-@kernel
-def _count(chroma: Plane, weights: Plane, final: Plane, consensus: NDArray[np.float64]) -> None:
-    _weigh(chroma, weights, consensus)
-    centre = f32(consensus[0]), f32(consensus[1]), f32(consensus[2])
-    for cue, y, x in np.ndindex(weights.shape):
-        if weights[cue, y, x] > 0:
-            r, g = chroma[cue, 0, y, x] - centre[0], chroma[cue, 1, y, x] - centre[1]
-            b = chroma[cue, 2, y, x] - centre[2]
-            apart = (r * r + g * g + b * b) * f32(0.5 / CONSENSUS_WIDTH**2)
-            final[cue, y, x] = weights[cue, y, x] * np.exp(-min(apart, f32(30)))
-    _weigh(chroma, final, consensus)
-
-
-@step
-def _weigh(chroma: Plane, weights: Plane, mean: NDArray[np.float64]) -> None:
-    """Scale each cue's weights to add up to 1, and find the mean chroma under them."""
-    red = green = cues = 0.0
-    for cue in range(2):
-        total = cue_red = cue_green = 0.0
-        for y, x in np.ndindex(weights.shape[1:]):
-            weight = np.float64(weights[cue, y, x])
-            total += weight
-            cue_red += weight * chroma[cue, 0, y, x]
-            cue_green += weight * chroma[cue, 1, y, x]
-        if total > 0:
-            red, green, cues = red + cue_red / total, green + cue_green / total, cues + 1
-            for y, x in np.ndindex(weights.shape[1:]):
-                weights[cue, y, x] *= 1 / total
-    mean[0], mean[1], mean[2] = red / cues, green / cues, -(red + green) / cues
+    for source, target, stride in ((sheet, spare, 1), (spare, out, grid[2])):
+        for i in _vectors(grid):
+            result = ln.repeated(-np.inf if largest else 0)
+            for shift in range(-(size // 2), size // 2 + 1):
+                value = load(source, i + shift * stride)
+                result = ln.larger(result, value) if largest else result + _or(value, 0)
+            store(target, i, result)
