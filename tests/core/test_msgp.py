@@ -108,9 +108,10 @@ def test_selection_equals_a_stable_sort(seed, count, distinct):
     values = (rng.integers(0, distinct, (150, 200)) / distinct).astype(np.float32)
     values[rng.random(values.shape) < rng.random()] = np.nan
     order = np.argsort(values.ravel(), kind="stable")[:count]
-    np.testing.assert_array_equal(
-        smallest(values, None, count, 2)[0], order[values.ravel()[order] < 2]
-    )
+    order = order[values.ravel()[order] < 2]
+    places, found = smallest(values, None, count, 2)
+    np.testing.assert_array_equal(places.T, np.unravel_index(order, values.shape))
+    np.testing.assert_array_equal(found, values.ravel()[order])
 
 
 @pytest.mark.parametrize("method", ["msgp", "msgp-plus"])

@@ -84,11 +84,12 @@ def grayest_pixels(scene: Scene, measure: Measure, percentage: float) -> tuple[A
     )
 
 
-def _candidates_at(tile: Tile, indices: NDArray[np.intp], grayness: Map) -> Candidates:
-    rows, columns = np.divmod(indices, tile.core[1].stop - tile.core[1].start)
-    colors = tile.pixels.linear_at(rows + tile.core[0].start, columns + tile.core[1].start)
-    coordinates = np.stack([rows + tile.window[0].start, columns + tile.window[1].start], axis=1)
-    return Candidates(colors.astype(np.float64), coordinates, grayness)
+def _candidates_at(tile: Tile, places: NDArray[np.intp], grayness: Map) -> Candidates:
+    """`places` count from the tile's core."""
+    rows, columns = places[:, 0] + tile.core[0].start, places[:, 1] + tile.core[1].start
+    for axis, span in enumerate(tile.window):
+        places[:, axis] += span.start
+    return Candidates(tile.pixels.linear_at(rows, columns).astype(np.float64), places, grayness)
 
 
 def _merged(first: Candidates, second: Candidates, count: int, width: int) -> Candidates:
