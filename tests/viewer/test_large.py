@@ -1,5 +1,7 @@
 """Stacks, pyramids and images larger than the screen."""
 
+import threading
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ import napari_msgp as msgp
 from napari_msgp.estimators import source as source_module
 from napari_msgp.viewer import maps
 from napari_msgp.viewer.outputs import CLOUD, CORRECTED, GRAY_PIXELS, GRAYNESS, outputs_of
+from napari_msgp.viewer.tiles import resample
 
 LIGHTS = np.linspace(WARM, COOL, 5)
 
@@ -115,6 +118,23 @@ def test_a_map_too_large_for_memory_gets_an_overview(model, pyramid, monkeypatch
     full, overview, *_ = outputs_of(model, source)[GRAYNESS].data
     assert isinstance(estimate.grayness, da.Array)
     np.testing.assert_array_equal(overview, np.asarray(full)[1::2, 1::2])
+
+
+@pytest.mark.parametrize("shape", [(1031, 777), (1024, 1024), (65, 2500), (2500, 3)])
+def test_an_overview_is_made_one_tile_at_a_time(shape, monkeypatch):
+    monkeypatch.setattr(maps, "TILE", 256)
+    monkeypatch.setattr(maps, "LONGEST_OVERVIEW", 400)
+    plane, threads = np.random.default_rng(0).random(shape, np.float32), []
+
+    def noted(tile):
+        threads.append(threading.current_thread())
+        return tile
+
+    lazy = da.from_array(plane, chunks=256).map_blocks(noted, meta=plane[:0, :0])
+    overview = maps._overview(lazy, lambda done: None)
+    expected = resample(plane, overview.shape, *map(range, overview.shape))
+    np.testing.assert_array_equal(overview, expected)
+    assert threads == [threading.current_thread()] * lazy.npartitions
 
 
 def test_no_gray_pixel_is_lost_when_a_large_image_is_zoomed_out(model):

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..color.image import Array, ColorImage
+from ..color.image import Array, ColorImage, as_dask
 from ..estimators.result import KEPT, REJECTED, Estimate
 from ..progress import Progress, ignore_progress
 from .tiles import TILE, Index, Shape, regrid, resample, tiled
@@ -30,7 +31,7 @@ def grayness_levels(
     plane = None if single is None else single.grayness
     overview = None
     if plane is not None and not isinstance(plane, np.ndarray):
-        overview = _overview(plane, progress)
+        overview = _overview(as_dask(plane), progress)
 
     def tile(shape: Shape, frame: Index, rows: range, columns: range) -> NDArray:
         if overview is not None and shape[0] <= len(overview):
@@ -91,12 +92,18 @@ def _halvings(full: Shape) -> list[Shape]:
 def _overview(plane: Array, progress: Progress) -> NDArray:
     """A small copy of a lazy map, which the zoomed-out view would otherwise compute in full."""
     shape = min(_halvings(plane.shape), key=lambda level: abs(max(level) - LONGEST_OVERVIEW))
-    step = max(1, TILE * shape[0] // plane.shape[0])
+    height, width = plane.shape
+    down = regrid(range(shape[0]), shape[0], height)
+    across = regrid(range(shape[1]), shape[1], width)
     small = np.empty(shape, plane.dtype)
-    for top in range(0, shape[0], step):
-        progress(top / shape[0])
-        rows = range(top, min(top + step, shape[0]))
-        small[top : top + step] = resample(plane, shape, rows, range(shape[1]))
+    corners = list(product(range(0, height, TILE), range(0, width, TILE)))
+    for done, (top, left) in enumerate(corners):
+        progress(done / len(corners))
+        # One tile at a time, to bound the memory. Each already uses every core.
+        tile = plane[top : top + TILE, left : left + TILE].compute(scheduler="synchronous")
+        rows = slice(*np.searchsorted(down, [top, top + TILE]))
+        columns = slice(*np.searchsorted(across, [left, left + TILE]))
+        small[rows, columns] = tile[np.ix_(down[rows] - top, across[columns] - left)]
     return small
 
 
