@@ -102,10 +102,19 @@ def as_dask(data: Array) -> Array:
     return da.from_array(data, chunks=getattr(data, "chunks", None) or "auto", name=False)
 
 
+def local(data: Array) -> Array:
+    """A dask array as one that no cluster computes; any other array as it is."""
+    if not hasattr(data, "dask"):
+        return data
+    from .local import localise
+
+    return localise(data)
+
+
 def load(data: Array) -> NDArray:
-    """Any array in memory. An active dask cluster is not used: it cannot share our open files."""
-    if hasattr(data, "dask") and hasattr(data, "compute"):
-        data = data.compute(scheduler="threads")
+    """Any array in memory, computed in this process."""
+    if hasattr(data, "dask"):
+        data = local(data).compute(scheduler="threads")
     return np.asarray(data)
 
 

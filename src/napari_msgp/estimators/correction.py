@@ -217,6 +217,8 @@ class _Plan:
     def lazily(self, data: Array, tally: ClipTally | None) -> Array:
         from uuid import uuid4
 
+        from ..color.local import LocalArray, localise
+
         # A block that exceeds the saturation shows that it was a wrong guess, and no ceiling.
         unspared = replace(self, balance=replace(self.balance, blown=(np.inf, np.inf)))
         top = self.balance.blown[1]
@@ -230,7 +232,8 @@ class _Plan:
         source = as_dask(data).rechunk({-1: -1})
         meta = np.empty((0,) * source.ndim, self.dtype)
         name = f"corrected-{uuid4().hex}"
-        return source.map_blocks(apply_block, dtype=self.dtype, meta=meta, name=name)
+        corrected = source.map_blocks(apply_block, dtype=self.dtype, meta=meta, name=name)
+        return localise(corrected) if isinstance(data, LocalArray) else corrected
 
 
 @lru_cache(maxsize=8)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..color.angles import gains_for
-from ..color.image import Array, as_dask
+from ..color.image import Array, as_dask, local
 from ..color.transfer import LINEAR, Curve
 
 KEPT, REJECTED = 1, 2
@@ -93,9 +93,8 @@ class Estimate:
             return paint(0, self.grayness.shape[0], 0, self.grayness.shape[1])
         import dask.array as da
 
-        return da.map_blocks(
-            paint_block, chunks=as_dask(self.grayness).chunks, meta=np.empty((0, 0), np.uint8)
-        )
+        chunks = as_dask(self.grayness).chunks
+        return local(da.map_blocks(paint_block, chunks=chunks, meta=np.empty((0, 0), np.uint8)))
 
     def to_dict(self) -> dict[str, Any]:
         """The result and its settings as plain values, ready for JSON."""

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..color.image import Array, ColorImage
+from ..color.image import Array, ColorImage, local
 from ..color.levels import FULL_SCALE_CODES, Levels
 from ..color.peak import peak_of
 from ..color.pixels import Decoder, Pixels
@@ -124,12 +124,13 @@ class Scene:
             tile = self.tile((slice(*down), slice(*across)), halo)
             return compute(tile)[tile.core]
 
-        return da.map_blocks(
+        blocks = da.map_blocks(
             block,
             chunks=da.core.normalize_chunks(2048, self.shape),
             meta=np.empty((0, 0), np.float32),
             name=f"grayness-{uuid4().hex}",
         )
+        return local(blocks)
 
     def with_highlights(self, *, look_around: bool = False) -> Scene:
         """The scene with its brightest pixels usable too, unless they show signs of clipping.

@@ -12,7 +12,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import NDArray
 
-from ..color.image import Array, ColorImage, as_dask
+from ..color.image import Array, ColorImage, as_dask, local
 from ..progress import Progress, portion
 from .lazy import BLOCK_SIDE
 
@@ -52,7 +52,8 @@ def store(data: Array, target: Array, progress: Progress) -> None:
     # when a cluster is active, since the target is a file of this process.
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_THREADS)) as pool:
         callbacks = [(None, None, None, after_task, None)]
-        da.store(data, target, lock=False, scheduler="threads", pool=pool, callbacks=callbacks)
+        source = local(data)
+        da.store(source, target, lock=False, scheduler="threads", pool=pool, callbacks=callbacks)
 
 
 def _in_blocks(level: Array) -> Array:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..color.image import Array, ColorImage, as_color_image
+from ..color.image import Array, ColorImage, as_color_image, local
 from ..color.transfer import Encoding, parse_encoding
 from ..errors import FileError
 from . import exif
@@ -108,8 +108,8 @@ def load_pixels(path: Path, stored: StoredImage, max_pixels: int | None = None) 
         data, *pyramid = (_upright(level, stored.orientation, rows) for level in image.levels)
     return replace(
         image,
-        data=data,
-        pyramid=tuple(pyramid),
+        data=local(data),
+        pyramid=tuple(map(local, pyramid)),
         curve=stored.curve or image.curve,
         warnings=(*stored.warnings, *image.warnings),
         metadata=stored.metadata,

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from numpy.typing import NDArray
 
-from ..color.image import ColorImage, load
+from ..color.image import ColorImage, load, local
 from ..errors import FileError
 from .reading import read_image
 
@@ -38,4 +38,4 @@ def read_series(paths: Sequence[str | os.PathLike[str]]) -> ColorImage:
     for key, neutral in (("scale", 1.0), ("units", "pixel"), ("translate", 0.0)):
         if key in metadata:
             metadata[key] = (neutral, *metadata[key])
-    return replace(first, data=da.stack(frames), pyramid=(), metadata=metadata)
+    return replace(first, data=local(da.stack(frames)), pyramid=(), metadata=metadata)

@@ -12,7 +12,7 @@ from uuid import uuid4
 import numpy as np
 from numpy.typing import NDArray
 
-from ..color.image import Array, ColorImage, as_color_image, as_dask
+from ..color.image import Array, ColorImage, as_color_image, as_dask, local
 from ..color.preview import thumbnail
 from ..color.transfer import Encoding
 from ..errors import MsgpError, NoEstimateError
@@ -222,7 +222,7 @@ def _assemble(
     if image.ndim == 3 and not image.pyramid and isinstance(image.data, np.ndarray):
         corrected = correct_image(image, light, tally)
     else:
-        data, *pyramid = (_in_frames(level) for level in image.levels)
+        data, *pyramid = (local(_in_frames(level)) for level in image.levels)
         corrected = correct_image(replace(image, data=data, pyramid=tuple(pyramid)), light)
         correct_image(thumbnail(image.frame(frame), 1024), _light_of(light, frame), tally)
     result = Result(image, light, corrected, tally.share, evidence, [], 0.0, [], frame)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Layer
 
-from ..color.image import Array, as_dask
+from ..color.image import Array, as_dask, local
 from .outputs import role_of
 from .placement import placement_of
 
@@ -76,7 +76,7 @@ def _join(channels: list[list[Array]], keywords: dict[str, Any]) -> LayerData:
     for planes in zip(*channels, strict=True):
         # A stack is joined lazily: it may be a view of a file, and large.
         lazy = planes[0].ndim > 2
-        levels.append(np.stack([_by_frame(p) if lazy else p for p in planes], axis=-1))
+        levels.append(local(np.stack([_by_frame(p) if lazy else p for p in planes], axis=-1)))
     multiscale = len(levels) > 1
     data = levels if multiscale else levels[0]
     return data, {**keywords, "rgb": True, "multiscale": multiscale}, "image"

@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
 from numpy.typing import NDArray
 
-from ..color.image import Array, as_dask
+from ..color.image import Array, as_dask, local
 from ..errors import MsgpError
 from .placement import data_to_world
 from .tiles import Index, Shape, resample, tiled
@@ -109,6 +109,7 @@ class _Painting:
             self._to_labels = None
         if layer.ndim > source.ndim:
             self._data = self._data.any(axis=tuple(range(layer.ndim - source.ndim)))
+        self._data = local(self._data)
 
     def frames(self) -> list[Index]:
         shape = self._data.shape[:-2]

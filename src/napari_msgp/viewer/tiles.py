@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..color.image import Array, as_dask
+from ..color.image import Array, as_dask, local
 
 Index = tuple[int, ...]
 """The position of a frame on a stack's leading axes; () for a single image."""
@@ -35,7 +35,7 @@ def tiled(shape: Shape, dtype: DTypeLike, tile: Callable[[Index, range, range], 
         for j, across in enumerate(columns)
     }
     chunks = [(1,) * size for size in shape[:-2]] + [tuple(map(len, s)) for s in (rows, columns)]
-    return da.Array(graph, name, chunks, meta=np.empty((0,) * len(shape), dtype))
+    return local(da.Array(graph, name, chunks, meta=np.empty((0,) * len(shape), dtype)))
 
 
 def regrid(indices: Array, size: Array, new_size: Array) -> NDArray[np.intp]:
