@@ -9,7 +9,17 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "src" / "napari_msgp"
-HEIGHT = {"color": 1, "io": 2, "estimators": 2, "collection": 3, "cli": 4, "viewer": 4}
+HEIGHT = {
+    "color": 1,
+    "kernels": 2,
+    "estimation": 3,
+    "io": 4,
+    "correction": 5,
+    "collection": 6,
+    "evaluation": 6,
+    "cli": 7,
+    "viewer": 7,
+}
 GUI = {"napari", "magicgui", "qtpy", "PyQt6", "PySide6", "superqt"}
 
 

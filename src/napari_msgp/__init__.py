@@ -7,14 +7,14 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from .collection.batch import process_collection as process_collection
-    from .collection.evaluation import evaluate as evaluate
     from .color.angles import angular_error as angular_error
     from .color.image import ColorImage as ColorImage
+    from .correction.images import correct as correct
     from .errors import MsgpError as MsgpError
-    from .estimators.correction import correct as correct
-    from .estimators.estimation import estimate as estimate
-    from .estimators.estimation import estimate_frames as estimate_frames
-    from .estimators.result import Estimate as Estimate
+    from .estimation.estimate import estimate as estimate
+    from .estimation.estimate import estimate_frames as estimate_frames
+    from .estimation.result import Estimate as Estimate
+    from .evaluation.evaluate import evaluate as evaluate
     from .io.reading import read_image as read_image
     from .io.writing import write_image as write_image
     from .viewer.console import run as run
@@ -22,13 +22,13 @@ if TYPE_CHECKING:
 # Names load on first use, so that importing the package costs no numba, napari or Qt.
 _HOMES = {
     "ColorImage": "color.image",
-    "Estimate": "estimators.result",
+    "Estimate": "estimation.result",
     "MsgpError": "errors",
     "angular_error": "color.angles",
-    "correct": "estimators.correction",
-    "estimate": "estimators.estimation",
-    "estimate_frames": "estimators.estimation",
-    "evaluate": "collection.evaluation",
+    "correct": "correction.images",
+    "estimate": "estimation.estimate",
+    "estimate_frames": "estimation.estimate",
+    "evaluate": "evaluation.evaluate",
     "process_collection": "collection.batch",
     "read_image": "io.reading",
     "run": "viewer.console",

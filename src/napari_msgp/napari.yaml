@@ -4,7 +4,7 @@ contributions:
   commands:
     - id: napari-msgp.correct
       title: Correct colours (MSGP)
-      python_name: napari_msgp.viewer.widget:MsgpWidget
+      python_name: napari_msgp.viewer.correct.widget:MsgpWidget
     - id: napari-msgp.review
       title: Review a collection (MSGP)
       python_name: napari_msgp.viewer.review.widget:ReviewWidget

@@ -14,8 +14,8 @@ from scipy.stats import bootstrap, mannwhitneyu
 
 import napari_msgp as msgp
 from napari_msgp.cli.output import progress_bar
-from napari_msgp.collection.truth import truth_files
-from napari_msgp.estimators.registry import METHODS
+from napari_msgp.estimation.registry import METHODS
+from napari_msgp.evaluation.truth import truth_files
 
 PAGE = Path(__file__).resolve().parents[2] / "docs" / "accuracy.md"
 # What the files of a set do not say about themselves, by the start of its folder's name.

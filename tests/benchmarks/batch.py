@@ -19,8 +19,8 @@ from pathlib import Path
 
 import numpy as np
 
-from napari_msgp.io import jpeg
-from napari_msgp.threads import usable_cores
+from napari_msgp.io.formats import jpeg
+from napari_msgp.kernels.threads import usable_cores
 
 CAMERA_JPEG = {"jpeg_subsampling": "420"}
 

@@ -69,7 +69,7 @@ def window(source, output):
     import napari
     from qtpy.QtCore import QEventLoop, QTimer
 
-    from napari_msgp.viewer import widget as module
+    from napari_msgp.viewer.correct import widget as module
 
     viewer = napari.Viewer()
     viewer.open(source, plugin="napari-msgp")

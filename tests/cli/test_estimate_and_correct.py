@@ -12,7 +12,7 @@ from scenes import COOL, WARM, as_uint16, scene
 
 import napari_msgp
 from napari_msgp import angular_error, estimate, read_image
-from napari_msgp.estimators.registry import METHODS, OPTIONS
+from napari_msgp.estimation.registry import METHODS, OPTIONS
 
 
 def light_of(result):

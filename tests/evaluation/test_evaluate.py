@@ -11,8 +11,8 @@ from scenes import COOL, WARM, as_uint16, scene
 from scipy.io import savemat
 
 from napari_msgp import MsgpError, angular_error, estimate, evaluate, read_image
-from napari_msgp.collection.scores import ImageScore, summarise
-from napari_msgp.estimators.registry import METHODS
+from napari_msgp.estimation.registry import METHODS
+from napari_msgp.evaluation.scores import ImageScore, summarise
 
 
 def save(path, pixels):

@@ -7,8 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from napari_msgp import MsgpError
-from napari_msgp.collection.truth import read_truth
-from napari_msgp.collection.truth_names import NameIndex
+from napari_msgp.evaluation.truth import NameIndex, read_truth
 
 PLAIN = "file,r,g,b\ncafé.png,0.5,0.25,0.125\nb.png,1500,1000,750.5\n"
 LIGHTS = {"café.png": (0.5, 0.25, 0.125), "b.png": (1500, 1000, 750.5)}

@@ -11,7 +11,7 @@ from scenes import as_uint16, scene
 
 import napari_msgp as msgp
 from napari_msgp.color.transfer import SRGB, Curve
-from napari_msgp.io.icc import make_profile, profile_curve
+from napari_msgp.io.metadata.icc import make_profile, profile_curve
 from napari_msgp.io.reading import read_image
 
 RAMP = np.repeat(np.linspace(0, 1, 52)[:, None], 3, axis=1)

@@ -164,7 +164,7 @@ def test_writing_holds_only_a_part_of_the_image(tmp_path, monkeypatch, extension
 
 
 def test_bigtiff_keeps_its_exif(tmp_path, monkeypatch):
-    monkeypatch.setattr("napari_msgp.io.tiff_writing._CLASSIC_LIMIT", 0)
+    monkeypatch.setattr("napari_msgp.io.formats.tiff.writing._CLASSIC_LIMIT", 0)
     source = read_image(forms.pillow(tmp_path / "a.jpg", exif=forms.camera_exif()))
     write_image(tmp_path / "a.tif", source)
     write_image(tmp_path / "b.tif", read_image(tmp_path / "a.tif"))

@@ -8,7 +8,7 @@ from PIL import Image
 
 import napari_msgp as msgp
 from napari_msgp.errors import MsgpError
-from napari_msgp.io.formats import FORMATS
+from napari_msgp.io.formats.registry import FORMATS
 from napari_msgp.viewer.reader import get_reader, image_of, reading_problem
 
 OURS = "napari-msgp"

@@ -11,9 +11,9 @@ import pytest
 from scenes import COOL, WARM, as_uint8, scene
 
 import napari_msgp as msgp
-from napari_msgp.estimators import source as source_module
-from napari_msgp.viewer.channels import ways_to_join
-from napari_msgp.viewer.outputs import CORRECTED, GRAY_PIXELS, GRAYNESS, outputs_of
+from napari_msgp.estimation import source as source_module
+from napari_msgp.viewer.correct.channels import ways_to_join
+from napari_msgp.viewer.layers.outputs import CORRECTED, GRAY_PIXELS, GRAYNESS, outputs_of
 from napari_msgp.viewer.reader import layer_data
 
 distributed = pytest.importorskip("distributed")

@@ -11,11 +11,11 @@ from scenes import COOL, WARM, as_uint8, as_uint16, scene
 
 import napari_msgp as msgp
 from napari_msgp.color.image import ColorImage
-from napari_msgp.estimators.registry import METHODS
-from napari_msgp.viewer.analysis import result_of
-from napari_msgp.viewer.cloud import KEPT_COLOR, REJECTED_COLOR
-from napari_msgp.viewer.layers import remove_outputs, show_result
-from napari_msgp.viewer.outputs import CLOUD, CORRECTED, GRAY_PIXELS, GRAYNESS, outputs_of
+from napari_msgp.estimation.registry import METHODS
+from napari_msgp.viewer.layers.analysis import result_of
+from napari_msgp.viewer.layers.cloud import KEPT_COLOR, REJECTED_COLOR
+from napari_msgp.viewer.layers.outputs import CLOUD, CORRECTED, GRAY_PIXELS, GRAYNESS, outputs_of
+from napari_msgp.viewer.layers.results import remove_outputs, show_result
 
 
 def test_the_four_layers_hold_what_the_api_gives(model, photo):

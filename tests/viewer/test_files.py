@@ -8,7 +8,7 @@ from qtpy.QtWidgets import QFileDialog
 from scenes import WARM, as_uint16, scene
 
 import napari_msgp as msgp
-from napari_msgp.viewer.outputs import CORRECTED, outputs_of
+from napari_msgp.viewer.layers.outputs import CORRECTED, outputs_of
 
 
 @pytest.fixture

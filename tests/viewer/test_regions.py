@@ -10,8 +10,8 @@ from napari.layers import Image, Labels, Shapes
 from scenes import COOL, WARM, as_uint8, scene
 
 import napari_msgp as msgp
-from napari_msgp.viewer import regions, tiles
-from napari_msgp.viewer.regions import Region
+from napari_msgp.viewer.layers import regions, tiles
+from napari_msgp.viewer.layers.regions import Region
 
 BOX = np.array([[9.5, 19.5], [9.5, 49.5], [29.5, 49.5], [29.5, 19.5]])
 IN_BOX = np.zeros((96, 128), bool)

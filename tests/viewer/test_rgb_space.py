@@ -8,8 +8,8 @@ import pytest
 from scenes import COOL, WARM, as_uint8, scene
 
 import napari_msgp as msgp
-from napari_msgp.viewer.outputs import CLOUD, MARKS, outputs_of
-from napari_msgp.viewer.rgb_space import RgbSpace, resting_place
+from napari_msgp.viewer.layers.outputs import CLOUD, MARKS, outputs_of
+from napari_msgp.viewer.layers.rgb_space import RgbSpace, resting_place
 
 
 def state(viewer):

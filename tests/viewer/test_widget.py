@@ -10,9 +10,9 @@ from scenes import COOL, WARM, as_uint8, as_uint16, scene
 
 import napari_msgp as msgp
 from napari_msgp.color.preview import swatch
-from napari_msgp.estimators.registry import METHODS
-from napari_msgp.viewer import widget as widget_module
-from napari_msgp.viewer.outputs import CORRECTED, outputs_of
+from napari_msgp.estimation.registry import METHODS
+from napari_msgp.viewer.correct import widget as widget_module
+from napari_msgp.viewer.layers.outputs import CORRECTED, outputs_of
 
 
 @pytest.fixture

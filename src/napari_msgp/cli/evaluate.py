@@ -65,7 +65,7 @@ def evaluate(
 
     Example: msgp evaluate photos --truth truth.csv --method msgp --method gray-world
     """
-    from ..collection import evaluation
+    from ..evaluation import evaluate as evaluation
 
     check_outputs(csv, plot, [truth, masks, *(predictions or [])], overwrite=overwrite)
     with progress_bar("Evaluating") as progress:

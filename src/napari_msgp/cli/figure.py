@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..collection.rows import printable
-from ..collection.side_outputs import save_figure
 from ..color.angles import unit
 from ..color.image import ColorImage
 from ..color.preview import exposure_for, preview, swatch, thumbnail
-from ..estimators.correction import correct_image
-from ..estimators.result import Estimate, FrameEstimates
+from ..correction.images import correct_image
+from ..estimation.result import Estimate, FrameEstimates
+from ..io.figures import save_figure
 
 LONGEST = 900
 MOST_POINTS = 5000

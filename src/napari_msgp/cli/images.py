@@ -6,15 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import MsgpError
-from .options import (
-    BlackLevel,
-    EncodingName,
-    MaxPixels,
-    MethodName,
-    Overwrite,
-    WhiteLevel,
-    command,
-)
+from .options import BlackLevel, EncodingName, MaxPixels, MethodName, Overwrite, WhiteLevel, command
 from .output import check_outputs, progress_bar, report, report_error
 
 STACK_PANEL = "Stacks and pyramids"

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from ..color.angles import gains_for, unit
 from ..color.image import ColorImage, as_color_image
 from ..errors import MsgpError
-from ..estimators.registry import get_method
-from ..estimators.result import Estimate, FrameEstimates
+from ..estimation.registry import get_method
+from ..estimation.result import Estimate, FrameEstimates
 from ..io.masks import read_mask
 from ..io.reading import read_image
 from .output import progress_bar
@@ -65,7 +65,7 @@ class Request:
         return image.frame(tuple(index))
 
     def find_light(self, file: Path, image: ColorImage) -> Estimate | FrameEstimates:
-        from ..estimators.estimation import estimate, estimate_frames
+        from ..estimation.estimate import estimate, estimate_frames
 
         mask = self.mask
         try:

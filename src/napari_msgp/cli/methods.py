@@ -1,6 +1,6 @@
 """`msgp methods`."""
 
-from ..estimators.registry import METHODS
+from ..estimation.registry import METHODS
 from .options import flag_name
 
 

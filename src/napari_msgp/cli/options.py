@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import MsgpError
-from ..estimators.options import Option
-from ..estimators.registry import METHODS, OPTIONS
+from ..estimation.options import Option
+from ..estimation.registry import METHODS, OPTIONS
 from .output import report_error
 
 READING_PANEL = "What the pixel values mean"

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ..collection.side_outputs import check_figure_path, refuse_input
 from ..errors import FileError
 from ..io.atomic import check_output
+from ..io.figures import check_figure_path, refuse_input
 from ..progress import Progress, ignore_progress
 
 

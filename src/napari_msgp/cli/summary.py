@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..color.image import ColorImage
-from ..estimators.result import Estimate, FrameEstimates
+from ..estimation.result import Estimate, FrameEstimates
 from .output import print_json, report
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from ..color.image import as_color_image
 from ..color.transfer import parse_encoding
 from ..errors import FileError, MsgpError
-from ..estimators.registry import get_method
+from ..estimation.registry import get_method
 from ..io.reading import is_image_path
 from ..progress import Progress
 from .discovery import STORE_NAME, find_images, mask_finder

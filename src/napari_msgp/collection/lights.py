@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..color.image import ColorImage
-from ..estimators.result import Estimate
+from ..estimation.result import Estimate
 from .fingerprints import digest_of_values
 from .settings import Settings
 

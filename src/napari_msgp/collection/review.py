@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..color.image import ColorImage
 from ..errors import FileError, MsgpError
-from ..estimators.result import Estimate
+from ..estimation.result import Estimate
 from ..io.masks import read_mask
 from ..progress import Progress
 from .discovery import STORE_NAME, mask_finder

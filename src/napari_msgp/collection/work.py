@@ -11,13 +11,13 @@ import numpy as np
 
 from ..color.image import ColorImage
 from ..color.preview import preview, thumbnail
+from ..correction.images import correct_image
 from ..errors import MsgpError, NoEstimateError
-from ..estimators.correction import correct_image
-from ..estimators.estimation import estimate
+from ..estimation.estimate import estimate
 from ..io.masks import read_mask
 from ..io.writing import write_corrected
+from ..kernels.threads import limit_threads
 from ..progress import Cancelled, Progress, ignore_progress
-from ..threads import limit_threads
 from .fingerprints import digest_of, stamp_of
 from .lights import Light, result_key, space_of
 from .settings import Settings

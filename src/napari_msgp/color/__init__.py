@@ -1,1 +1,1 @@
-"""What pixel values mean: transfer curves, levels, usable pixels, applying gains."""
+"""What pixel values mean: transfer curves, levels, primaries, and the `Correction`."""

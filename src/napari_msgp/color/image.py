@@ -106,7 +106,7 @@ def local(data: Array) -> Array:
     """A dask array as one that no cluster computes; any other array as it is."""
     if not hasattr(data, "dask"):
         return data
-    from .local import localise
+    from .lazy import localise
 
     return localise(data)
 

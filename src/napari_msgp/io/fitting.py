@@ -9,9 +9,9 @@ import numpy as np
 from ..color.image import ColorImage, load
 from ..color.levels import Levels
 from ..color.transfer import SRGB, Curve
-from . import exif
-from .formats import JPEG, PNG, TIFF, WEBP, Format
-from .icc import make_profile, profile_curve, same_curve
+from .formats.registry import JPEG, PNG, TIFF, WEBP, Format
+from .metadata import exif
+from .metadata.icc import make_profile, profile_curve, same_curve
 from .stored import Unusable, check_size
 
 _ROWS_AT_ONCE = 128

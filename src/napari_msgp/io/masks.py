@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ..color.image import load
 from ..errors import FileError
-from .formats import JPEG
+from .formats.registry import JPEG
 from .reading import load_pixels, read_header
 from .stored import GRAYSCALE, RGB, check_size, naming
 

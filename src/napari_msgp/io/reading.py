@@ -13,11 +13,11 @@ import numpy as np
 from ..color.image import Array, ColorImage, as_color_image, local
 from ..color.transfer import Encoding, parse_encoding
 from ..errors import FileError
-from . import exif
 from .atomic import is_zarr
-from .formats import ZARR, format_by_content, format_by_name
-from .icc import profile_curve
-from .record import with_record
+from .formats.registry import ZARR, format_by_content, format_by_name
+from .metadata import exif
+from .metadata.icc import profile_curve
+from .metadata.record import with_record
 from .stored import GRAYSCALE, RGB, NotColorError, StoredImage, check_size, naming
 
 _PHOTO_EDITORS = "photoshop|lightroom|gimp|pixelmator|affinity|darktable|rawtherapee|capture one"

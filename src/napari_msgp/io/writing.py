@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any
 from ..color.angles import unit
 from ..color.image import ColorImage, as_color_image
 from ..errors import FileError
-from ..estimators.result import Estimate, FrameEstimates
+from ..estimation.result import Estimate, FrameEstimates
 from ..progress import Progress, ignore_progress
 from .atomic import atomic_output, check_output
 from .fitting import check_fit, fitted
-from .formats import FORMATS, SVS, TIFF, Format, format_by_name
-from .record import make_record
+from .formats.registry import FORMATS, SVS, TIFF, Format, format_by_name
+from .metadata.record import make_record
 from .stored import Unusable
 
 if TYPE_CHECKING:
-    from ..estimators.correction import Light
+    from ..correction.images import Light
 
 
 def write_image(
@@ -75,7 +75,7 @@ def write_corrected(
     progress: Progress | None = None,
 ) -> float:
     """Remove `light` from `image` and save it. Returns the share of pixels that this clipped."""
-    from ..estimators.correction import ClipTally, correct_image
+    from ..correction.images import ClipTally, correct_image
 
     tally = ClipTally()
     corrected = correct_image(image, light, tally)

@@ -7,13 +7,13 @@ from napari.components import ViewerModel
 from napari.layers import Layer
 
 from ..errors import MsgpError
-from ..estimators.result import Estimate, FrameEstimates
-from .analysis import Settings, analyse
-from .layers import show_result
-from .outputs import shown_result, unwrap
-from .placement import current_frame
-from .regions import Region
-from .sources import choose_source, color_image
+from ..estimation.result import Estimate, FrameEstimates
+from .layers.analysis import Settings, analyse
+from .layers.outputs import shown_result, unwrap
+from .layers.placement import current_frame
+from .layers.regions import Region
+from .layers.results import show_result
+from .layers.sources import choose_source, color_image
 
 
 def run(

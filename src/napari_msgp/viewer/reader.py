@@ -15,9 +15,9 @@ from ..color.image import ColorImage, as_color_image
 from ..color.levels import Levels
 from ..color.preview import thumbnail
 from ..errors import MsgpError
-from ..io.formats import RAW
+from ..io.formats.registry import RAW
+from ..io.metadata.record import with_record
 from ..io.reading import not_rgb, read_color_header, read_header, read_image
-from ..io.record import with_record
 from ..io.series import read_series
 from ..io.stored import GRAYSCALE, RGB, NotColorError, StoredImage
 

@@ -6,9 +6,9 @@ from napari.layers import Labels
 from napari.utils.colormaps import CyclicLabelColormap
 from psygnal import Signal
 
-from ..regions import Region
-from ..removal import remove_layers
-from ..tiles import resample
+from ..layers.regions import Region
+from ..layers.removal import remove_layers
+from ..layers.tiles import resample
 from .evidence import EXCLUDED, NEUTRAL
 from .stage import Stage
 

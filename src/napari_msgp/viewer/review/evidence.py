@@ -10,11 +10,11 @@ from ...collection.review import Collection
 from ...collection.rows import Row, printable
 from ...color.image import Array, ColorImage
 from ...errors import MsgpError
-from ...estimators.registry import METHODS
-from ...estimators.result import Estimate
+from ...estimation.registry import METHODS
+from ...estimation.result import Estimate
 from ...progress import Progress
-from ..analysis import Result, result_of
-from ..regions import Region
+from ..layers.analysis import Result, result_of
+from ..layers.regions import Region
 
 NEUTRAL, EXCLUDED, OTHER_METHOD = "neutral region", "excluded region", "other method"
 
@@ -52,7 +52,7 @@ def load(collection: Collection, row: Row, image: ColorImage | None, progress: P
 
 def fix_by_region(collection: Collection, shown: Shown, kind: str, drawn: Region) -> list[Row]:
     """Take the light from what was drawn, or estimate again without it."""
-    from ...estimators.source import choose_level
+    from ...estimation.source import choose_level
 
     file, image = shown.row.file, shown.image
     grid = tuple(image.levels[choose_level(image, None)].shape[-3:-1])
@@ -81,7 +81,7 @@ def _fix(
     options: dict[str, Any],
     region: Array | None,
 ) -> list[Row]:
-    from ...estimators.estimation import estimate
+    from ...estimation.estimate import estimate
 
     try:
         mask = collection.mask(file) if region is None else region
@@ -93,7 +93,7 @@ def _fix(
 
 def _with_maps(light: Estimate, image: ColorImage, mask: Array | None) -> Estimate:
     """The store keeps no maps, so they are worked out again; for a stack, on one frame."""
-    from ...estimators.estimation import estimate
+    from ...estimation.estimate import estimate
 
     try:
         again = estimate(image, light.method, mask, level=light.level, **light.parameters)

@@ -15,9 +15,9 @@ from ...collection.rows import Row
 from ...color.angles import angular_error, robust_light
 from ...color.transfer import SRGB
 from ...errors import MsgpError
-from ..cloud import REJECTED_COLOR
-from ..removal import remove_layers
-from ..rgb_space import RAY_COLOR, SIDE, RgbSpace, resting_place
+from ..layers.cloud import REJECTED_COLOR
+from ..layers.removal import remove_layers
+from ..layers.rgb_space import RAY_COLOR, SIDE, RgbSpace, resting_place
 
 # Degrees. Good estimates of one light differ by this much, so anything nearer is no outlier.
 NEAREST_OUTLIER = 5.0

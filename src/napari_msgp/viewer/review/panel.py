@@ -17,8 +17,8 @@ from qtpy.QtWidgets import (
 
 from ...collection.rows import Row
 from ...color.preview import swatch
-from ...estimators.registry import METHODS
-from ..report import ERROR, WARNING, Notice
+from ...estimation.registry import METHODS
+from ..correct.report import ERROR, WARNING, Notice
 from .evidence import EXCLUDED, NEUTRAL
 from .keys import KEYS
 

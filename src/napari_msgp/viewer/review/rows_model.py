@@ -14,7 +14,7 @@ from qtpy.QtGui import QColor, QIcon, QPixmap
 
 from ...collection.rows import ACCEPTED, FIXED, REJECTED, STATES, UNREVIEWED, Row
 from ...color.preview import swatch
-from ..report import ERROR, NOTE, WARNING
+from ..correct.report import ERROR, NOTE, WARNING
 
 LIGHT, FILE, CONFIDENCE, STATE, NOTE_COLUMN = range(5)
 HEADERS = ("Light", "File", "Conf.", "State", "Note")

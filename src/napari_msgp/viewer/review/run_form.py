@@ -7,7 +7,7 @@ from magicgui.widgets import CheckBox, ComboBox, Container, FileEdit, PushButton
 from napari.components import ViewerModel
 
 from ...errors import MsgpError
-from ..form import SettingsForm
+from ..correct.form import SettingsForm
 
 MODE_NAMES = {
     "image": "One for each image",

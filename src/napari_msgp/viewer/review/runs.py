@@ -17,7 +17,7 @@ from ...collection.rows import Row, printable
 from ...collection.summary import Summary
 from ...errors import MsgpError
 from ...progress import Progress
-from ..report import ERROR, NOTE, WARNING, Notice
+from ..correct.report import ERROR, NOTE, WARNING, Notice
 from ..worker import TaskBar, Worker
 from .panel import button, side_by_side
 from .run_form import RunForm

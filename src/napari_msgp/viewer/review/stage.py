@@ -6,12 +6,12 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ..layers import remove_outputs, show_result
-from ..outputs import CORRECTED, GRAY_PIXELS, GRAYNESS, MARKS, outputs_of
-from ..placement import go_to_frame
+from ..layers.outputs import CORRECTED, GRAY_PIXELS, GRAYNESS, MARKS, outputs_of
+from ..layers.placement import go_to_frame
+from ..layers.removal import guard_canvas, remove_layers
+from ..layers.results import remove_outputs, show_result
+from ..layers.rgb_space import open_view
 from ..reader import IMAGE_KEY, display_settings
-from ..removal import guard_canvas, remove_layers
-from ..rgb_space import open_view
 from .evidence import Shown
 
 

@@ -11,10 +11,10 @@ from qtpy.QtWidgets import QVBoxLayout, QWidget
 from ...collection.review import Collection
 from ...collection.rows import ACCEPTED, REJECTED, Row
 from ...errors import MsgpError
+from ..correct.report import ERROR
 from ..docking import on_close
-from ..outputs import unwrap
-from ..regions import Region
-from ..report import ERROR
+from ..layers.outputs import unwrap
+from ..layers.regions import Region
 from ..worker import Worker
 from .browser import Browser
 from .brush import Brush

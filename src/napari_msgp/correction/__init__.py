@@ -1,0 +1,1 @@
+"""Applying a `Correction` to arrays, stacks, lazy images and files."""

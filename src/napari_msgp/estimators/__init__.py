@@ -1,1 +1,0 @@
-"""The methods that find the light, their registry, and their result."""

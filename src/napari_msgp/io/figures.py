@@ -1,0 +1,31 @@
+"""Figures and tables that are saved beside a result."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..errors import FileError
+from .atomic import atomic_output
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FIGURE_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
+
+
+def refuse_input(path: Path, inputs: Iterable[Path]) -> None:
+    if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
+        raise FileError(f"{path}: is an input, which is never overwritten. Choose another name.")
+
+
+def check_figure_path(path: Path) -> None:
+    if path.suffix.lower() not in FIGURE_FORMATS:
+        raise FileError(f"{path}: a figure is saved as .png, .jpg, .pdf or .svg. Use one of these.")
+
+
+def save_figure(figure: Figure, path: Path, *, overwrite: bool) -> None:
+    check_figure_path(path)
+    with atomic_output(path, overwrite=overwrite) as temporary:
+        figure.savefig(temporary, format=path.suffix[1:].lower(), dpi=120)

@@ -1,0 +1,162 @@
+"""JPEG. We handle the segments ourselves, so the codec gets and gives its bytes without a copy."""
+
+from __future__ import annotations
+
+import re
+import struct
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import simplejpeg
+from numpy.typing import NDArray
+
+from ...color.image import ColorImage
+from ...color.transfer import SRGB
+from ...progress import Progress
+from ..metadata import exif
+from ..metadata.record import find_record, record_text
+from ..stored import GRAYSCALE, RGB, StoredImage, Unusable, damaged
+
+QUALITY = 95
+_APP0, _APP1, _APP2, _APP13, _COMMENT, _TABLES, _SCAN = 0xE0, 0xE1, 0xE2, 0xED, 0xFE, 0xDB, 0xDA
+_FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
+_MARKER = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])")
+_JFIF, _ICC, _XMP = b"JFIF\0", b"ICC_PROFILE\0", b"http://ns.adobe.com/xap/1.0/\0"
+_PHOTOSHOP = b"Photoshop 3.0\0"
+_LONGEST_SEGMENT, _LONGEST_SIDE = 65533, 65500
+_SUBSAMPLING = {0x21: "422", 0x22: "420"}
+_TABLE_SUM_AT_50 = 3688  # Of the standard's luminance table, which libjpeg scales by quality.
+
+
+def read_header(path: Path) -> StoredImage:
+    content = path.read_bytes()
+    segments, scan = _segments(content)
+
+    def every(marker: int, prefix: bytes = b"") -> list[bytes]:
+        found = (body for kind, body in segments if kind == marker and body.startswith(prefix))
+        return [body[len(prefix) :] for body in found]
+
+    def first(marker: int, prefix: bytes = b"") -> bytes:
+        return next(iter(every(marker, prefix)), b"")
+
+    frame = next((body for kind, body in segments if kind in _FRAMES), b"")
+    if len(frame) < 9:
+        raise damaged("it has no frame header")
+    bits, height, width, channels, sampling = struct.unpack_from(">BHHBxB", frame)
+    block, comments = first(_APP1, exif.PREFIX), every(_COMMENT)
+    return StoredImage(
+        shape=(height, width, channels) if channels > 1 else (height, width),
+        dtype=np.dtype(np.uint8 if bits <= 8 else np.uint16),
+        load=lambda: _load(content, scan, bits),
+        model={1: GRAYSCALE, 3: RGB, 4: "CMYK"}.get(channels, f"{channels}-channel"),
+        orientation=exif.orientation(block),
+        metadata={
+            "icc": b"".join(part[2:] for part in sorted(every(_APP2, _ICC))),
+            "exif": block,
+            "xmp": first(_APP1, _XMP),
+            "dpi": _jfif_dpi(first(_APP0, _JFIF)) or exif.dpi(block),
+            "record": find_record(b"\n".join(comments)),
+            "jpeg_comments": [comment for comment in comments if not find_record(comment)],
+            "jpeg_iptc": first(_APP13, _PHOTOSHOP),
+            "jpeg_quality": _quality(first(_TABLES)),
+            "jpeg_subsampling": _SUBSAMPLING.get(sampling),
+        },
+    )
+
+
+def decode(content: bytes) -> NDArray[np.uint8]:
+    """The bare codec. Unlike libjpeg's default, it raises on missing or corrupt data."""
+    return simplejpeg.decode_jpeg(content, strict=True)
+
+
+def encode(pixels: NDArray[np.uint8], metadata: Mapping[str, Any]) -> bytes:
+    """The bare codec, at a quality and chroma resolution no lower than the source's."""
+    return simplejpeg.encode_jpeg(
+        np.ascontiguousarray(pixels),
+        quality=max(QUALITY, metadata.get("jpeg_quality", 0)),
+        colorspace="RGB" if pixels.shape[-1] == 3 else "RGBX",
+        colorsubsampling=metadata.get("jpeg_subsampling", "444"),
+        fastdct=False,
+    )
+
+
+def write(path: Path, image: ColorImage, progress: Progress) -> None:
+    if max(image.shape) > _LONGEST_SIDE:
+        raise Unusable(f"JPEG holds at most {_LONGEST_SIDE} pixels a side. Use .tif.")
+    if image.shape[-1] == 4 and image.data[..., 3].min() < 255:
+        raise Unusable("JPEG cannot hold this image's alpha (transparency). Use .png or .tif.")
+    metadata = image.metadata
+    across, down = (min(max(round(value), 1), 65535) for value in metadata.get("dpi", (1, 1)))
+    segments = [(_APP0, _JFIF + struct.pack(">BBBHH2x", 1, 1, "dpi" in metadata, across, down))]
+    for marker, prefix, key in (
+        (_APP1, exif.PREFIX, "exif"),
+        (_APP1, _XMP, "xmp"),
+        (_APP13, _PHOTOSHOP, "jpeg_iptc"),
+    ):
+        if key in metadata:
+            if len(prefix + metadata[key]) > _LONGEST_SEGMENT:
+                raise Unusable(f"JPEG cannot hold this image's large {key.upper()}. Use .png.")
+            segments.append((marker, prefix + metadata[key]))
+    profile, step = metadata.get("icc", b""), _LONGEST_SEGMENT - len(_ICC) - 2
+    parts = [profile[start : start + step] for start in range(0, len(profile), step)]
+    segments += [(_APP2, _ICC + bytes([n + 1, len(parts)]) + part) for n, part in enumerate(parts)]
+    comments = *metadata.get("jpeg_comments", ()), record_text(metadata["record"]).encode()
+    segments += [(_COMMENT, comment) for comment in comments]
+
+    encoded = memoryview(encode(image.data, metadata))
+    own_jfif_end = 4 + int.from_bytes(encoded[4:6])
+    with path.open("wb") as file:
+        file.write(encoded[:2])
+        for marker, body in segments:
+            file.write(struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body)
+        file.write(encoded[own_jfif_end:])
+
+
+def _segments(content: bytes) -> tuple[list[tuple[int, bytes]], int]:
+    """The header's segments as marker and body, and where the pixels start."""
+    segments: list[tuple[int, bytes]] = []
+    position = 2
+    while found := _MARKER.search(content, position):
+        marker, start = found[1][0], found.end()
+        if marker == _SCAN:
+            return segments, start
+        position = start + int.from_bytes(content[start : start + 2])
+        segments.append((marker, content[start + 2 : position]))
+    raise damaged("it ends before its pixels")
+
+
+def _load(content: bytes, scan: int, bits: int) -> ColorImage:
+    try:
+        return ColorImage(decode(content))
+    except ValueError as error:
+        complaint = str(error)
+    # The strict decoder also stops at quirks of sound files, and at rare kinds of JPEG.
+    is_padded = "extraneous bytes" in complaint
+    is_rare = re.search("Invalid SOS|JFIF revision|subsampling|precision", complaint)
+    if not (is_padded or is_rare):
+        raise damaged(complaint)
+    if content.find(b"\xff\xd9", scan) < 0:
+        raise damaged("its end is missing")
+    import imagecodecs
+
+    pixels = imagecodecs.jpeg8_decode(content, outcolorspace="RGB")
+    doubt = "The JPEG has stray bytes, which can be a sign of damage. Look the image over."
+    if bits > 8:
+        return ColorImage(pixels, curve=SRGB, white_level=2.0**bits - 1)
+    return ColorImage(pixels, warnings=(doubt,) if is_padded else ())
+
+
+def _jfif_dpi(body: bytes) -> tuple[float, float] | None:
+    unit, across, down = struct.unpack_from(">2xBHH", body.ljust(7, b"\0"))
+    per_inch = {1: 1.0, 2: 2.54}.get(unit)
+    return (across * per_inch, down * per_inch) if per_inch and across and down else None
+
+
+def _quality(tables: bytes) -> int:
+    """The libjpeg quality, if above 50, whose luminance table is as fine as the file's."""
+    if len(tables) < 65 or tables[0]:
+        return 0
+    total = sum(tables[1:65])
+    return 100 if total == 64 else max(0, round(100 - 50 * total / _TABLE_SUM_AT_50))

@@ -1,0 +1,1 @@
+"""TIFF in all its forms: plain, ImageJ, OME and whole slides."""

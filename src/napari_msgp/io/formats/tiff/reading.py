@@ -1,0 +1,210 @@
+"""Reading TIFF in all its forms: plain, ImageJ, OME and whole slides."""
+
+from __future__ import annotations
+
+import math
+import weakref
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from numpy.typing import NDArray
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
+
+from ....color.image import Array, ColorImage
+from ....color.transfer import Curve
+from ...lazy import BLOCK_SIDE, UncompressedArray, is_large, on_demand
+from ...metadata.axes import Layout
+from ...metadata.icc import curve_from_table
+from ...metadata.record import find_record, without_record
+from ...stored import GRAYSCALE, RGB, StoredImage, Unusable, damaged
+from .. import raw
+from .checks import check_pixels, check_structure
+from .exif import read_exif
+from .metadata import describe, dpi
+
+_SENSOR_DATA = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
+_AS_STORED = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB)
+# These codecs turn YCbCr into RGB themselves.
+_DECODED_TO_RGB = (6, 7, 33003, 33005, 33007, 34712, 34892, COMPRESSION.WEBP)
+_MODEL_NAMES: dict[int, str] = {PHOTOMETRIC.SEPARATED: "CMYK", PHOTOMETRIC.YCBCR: "YCbCr"}
+_SIDE_PICTURES = ("thumbnail", "label", "macro", "overview")
+
+
+def read_header(path: Path) -> StoredImage:
+    with tifffile.TiffFile(path) as tiff:
+        if not tiff.pages:
+            raise damaged("it has no pages")
+        first = tiff.pages.first
+        subpages = [page.keyframe for page in first.pages or () if page.keyframe]
+        if tiff.is_dng or any(page.photometric in _SENSOR_DATA for page in (first, *subpages)):
+            return raw.read_header(path)
+        pictures = [it for it in tiff.series if it.name.lower() not in _SIDE_PICTURES]
+        pictures = [it for it in pictures if not it.keyframe.is_reduced] or tiff.series
+        len(tiff.pages)  # Walks the whole chain of pages, which shows a cut.
+        check_structure()
+        stored = _describe_series(path, tiff, pictures[0])
+        if len(pictures) > 1:
+            stored.warnings.append(
+                f"The file holds {len(pictures)} separate images. Only the first was read."
+            )
+        return stored
+
+
+def _describe_series(
+    path: Path, tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries
+) -> StoredImage:
+    page, description = series.keyframe, describe(tiff, series)
+    if page.dtype is None:
+        raise Unusable("has a kind of sample that cannot be read. Export it with 8 or 16 bits.")
+    palette = _palette(page)
+    axes, shape = _axes(series), series.shape
+    samples = _used_samples(page)
+    if palette is not None:
+        layout = Layout(axes + "S", (*shape, 3))
+    else:
+        used = [samples or n if axis == "S" else n for axis, n in zip(axes, shape, strict=True)]
+        layout = Layout(axes, used, description.channels)
+
+    flaw = None
+    try:
+        check_pixels(series)
+    except Unusable as error:
+        flaw = error  # Raised by load, so that a header that claims too much is refused for that.
+    height, width = shape[axes.index("Y")], shape[axes.index("X")]
+    frames = math.prod(layout.shape[: len(layout.axes) - 2])
+    is_lazy = not flaw and (
+        len(series.levels) > 1 or tiff.is_svs or is_large(frames, height * width)
+    )
+    piece = (page.tilelength or page.rowsperstrip) * (page.tilewidth or page.imagewidth)
+    index = tiff.series.index(series)
+
+    def finish(data: Array) -> Array:
+        if palette is not None:
+            data = np.stack([_look_up(table, data) for table in palette], axis=-1)
+        elif samples:
+            data = data[tuple(slice(samples if axis == "S" else None) for axis in axes)]
+        data = layout.arrange(data)
+        if page.extrasamples[:1] == (EXTRASAMPLE.ASSOCALPHA,) and layout.model == RGB:
+            return data.map_blocks(_straight_alpha) if is_lazy else _straight_alpha(data)
+        return data
+
+    def load() -> ColorImage:
+        if flaw:
+            raise flaw
+        if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+            name = getattr(page.compression, "name", page.compression)
+            raise Unusable(f"uses a compression that cannot be read ({name}). Export it again.")
+        data, *pyramid = map(finish, _open_levels(path, index, axes, is_lazy=is_lazy))
+        check_structure()
+        is_packed = data.dtype.kind == "u" and page.bitspersample in range(2, 8 * data.itemsize)
+        white = 2.0**page.bitspersample - 1 if is_packed and palette is None else None
+        return ColorImage(data, pyramid=tuple(pyramid), white_level=white)
+
+    xmp = page.tags.valueof("XMP")
+    dropped = "Only the first three channels (and alpha) were read, as R, G and B."
+    return StoredImage(
+        shape=layout.shape,
+        dtype=np.dtype(series.dtype if palette is None else np.uint8).newbyteorder("="),
+        load=load,
+        model=_model(page, layout),
+        pixels_at_once=(BLOCK_SIDE**2 if series.dataoffset else piece) if is_lazy else None,
+        curve=_transfer_function(page),
+        orientation=int(page.tags.valueof("Orientation", 1)),
+        warnings=layout.warnings + ([dropped] if samples else []),
+        metadata={
+            **layout.describe(description.steps),
+            "icc": page.iccprofile,
+            "exif": read_exif(tiff),
+            "xmp": xmp.encode() if isinstance(xmp, str) else bytes(xmp or b""),
+            "dpi": dpi(page),
+            "software": page.software,
+            "description": "" if page.is_shaped else without_record(description.text),
+            "record": find_record(description.text),
+            "tiff_flavour": description.flavour,
+            "tiff_compressed": page.compression != COMPRESSION.NONE,
+        },
+    )
+
+
+def _open_levels(path: Path, index: int, axes: str, *, is_lazy: bool) -> list[Array]:
+    with tifffile.TiffFile(path.absolute()) as tiff:
+        series = tiff.series[index]
+        if not is_lazy:
+            return [series.asarray()]
+        sources: list[Array] = []
+        for number, level in enumerate(series.levels):
+            if level.dataoffset is not None:
+                file = level.keyframe.parent
+                dtype = level.dtype.newbyteorder(file.byteorder)
+                location = Path(file.filehandle.path), level.dataoffset
+                sources.append(UncompressedArray(*location, level.shape, dtype))
+            else:
+                import zarr
+
+                # With one worker, the default on few cores, all tiles queue for one thread.
+                store = series.aszarr(level=number, maxworkers=2)
+                sources.append(zarr.open_array(store, mode="r"))
+    # The stores open the file again when they read, and share it until the last is dropped.
+    weakref.finalize(tiff, tiff.filehandle.close)
+    return [on_demand(source, axes, path) for source in sources]
+
+
+def _axes(series: tifffile.TiffPageSeries) -> str:
+    """The series' axes. An (H, W, 3) array saved as gray pages is RGB all the same."""
+    axes = series.axes
+    if series.kind == "shaped" and axes.endswith("QYX") and series.shape[-1] in (3, 4):
+        return axes[:-3] + "YXS"
+    return axes
+
+
+def _used_samples(page: tifffile.TiffPage) -> int | None:
+    """How many samples of an RGB pixel to keep, if there are more than colour and alpha."""
+    is_alpha = page.extrasamples[:1] != (EXTRASAMPLE.UNSPECIFIED,)
+    count = 4 if is_alpha else 3
+    return count if page.photometric == PHOTOMETRIC.RGB and page.samplesperpixel > count else None
+
+
+def _model(page: tifffile.TiffPage, layout: Layout) -> str:
+    is_planar = page.planarconfig == tifffile.PLANARCONFIG.SEPARATE
+    if page.photometric == PHOTOMETRIC.MINISBLACK and page.samplesperpixel == 4 and is_planar:
+        return GRAYSCALE  # Four channels, of which the last is no alpha.
+    is_decoded = page.photometric == PHOTOMETRIC.YCBCR and page.compression in _DECODED_TO_RGB
+    if page.photometric in (*_AS_STORED, PHOTOMETRIC.PALETTE) or (is_decoded and not is_planar):
+        return layout.model
+    name = getattr(page.photometric, "name", "of an unknown colour model")
+    return _MODEL_NAMES.get(page.photometric, name)
+
+
+def _palette(page: tifffile.TiffPage) -> NDArray[np.uint8] | None:
+    """The 3×N table of a palette image, unless it holds only grays."""
+    table = page.colormap
+    if page.photometric != PHOTOMETRIC.PALETTE or table is None or (table == table[0]).all():
+        return None
+    return (table >> 8 if table.max() > 255 else table).astype(np.uint8)
+
+
+def _look_up(table: NDArray[np.uint8], indices: Array) -> Array:
+    if isinstance(indices, np.ndarray):
+        return table.take(indices)
+    return indices.map_blocks(table.take, dtype=table.dtype)
+
+
+def _straight_alpha(pixels: NDArray) -> NDArray:
+    """Undo the multiplication of the colours by alpha."""
+    top = 1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max
+    alpha = pixels[..., 3:] / np.float32(top)
+    colors = pixels[..., :3] / np.where(alpha > 0, alpha, 1)
+    straight = pixels.copy()
+    straight[..., :3] = colors if pixels.dtype.kind == "f" else np.minimum(np.round(colors), top)
+    return straight
+
+
+def _transfer_function(page: tifffile.TiffPage) -> Curve | None:
+    table = page.tags.valueof("TransferFunction")
+    if table is not None:
+        with suppress(ValueError):
+            rows = np.reshape(table, (-1, 2**page.bitspersample)) / 65535
+            return curve_from_table("TIFF transfer function", rows)
+    return None

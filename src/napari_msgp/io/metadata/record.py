@@ -1,0 +1,93 @@
+"""The JSON record in each file that we write: how it was corrected, and what its values mean."""
+
+from __future__ import annotations
+
+import base64
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ... import __version__
+from ...color.image import ColorImage, as_color_image
+
+KEY = "napari-msgp"
+FORMAT = 1
+_GEOMETRY = ("scale", "units", "dpi")
+_OPENING = f'"{KEY}": '
+
+
+def make_record(image: ColorImage, correction: Mapping[str, Any]) -> dict[str, Any]:
+    """`correction` is an estimate's ``to_dict()``, an earlier record, or empty."""
+    matrix = image.camera_matrix
+    pixels = {
+        "size": image.shape,  # Not "shape", which tifffile would take for its own.
+        "dtype": image.dtype.name,
+        "encoding": image.encoding,
+        "black_level": float(image.black_level),
+        "white_level": None if image.white_level is None else float(image.white_level),
+        "camera_matrix": None if matrix is None else matrix.tolist(),
+        **{key: image.metadata[key] for key in _GEOMETRY if key in image.metadata},
+    }
+    record = {"version": __version__, **correction, "format": FORMAT, "pixels": pixels}
+    return json.loads(json.dumps(record, default=lambda number: number.tolist()))
+
+
+def with_profile(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    """The record, carrying the ICC profile for a format that has no place for one."""
+    record = metadata["record"]
+    if profile := metadata.get("icc"):
+        return {**record, "pixels": {**record["pixels"], "icc": base64.b64encode(profile).decode()}}
+    return record
+
+
+def carried_profile(record: Mapping[str, Any] | None) -> bytes | None:
+    with suppress(KeyError, TypeError, ValueError):
+        return base64.b64decode((record or {})["pixels"]["icc"])
+    return None
+
+
+def record_text(record: Mapping[str, Any]) -> str:
+    return json.dumps({KEY: record})
+
+
+def find_record(text: str | bytes) -> dict[str, Any] | None:
+    """The record within a comment or description, if there is one."""
+    text = text.decode("latin-1") if isinstance(text, bytes) else text
+    with suppress(ValueError, RecursionError):
+        record, _ = json.JSONDecoder().raw_decode(text, text.index(_OPENING) + len(_OPENING))
+        return record if isinstance(record, dict) else None
+    return None
+
+
+def without_record(text: str) -> str:
+    """What a description says besides the record, which stands on a line of its own."""
+    return "\n".join(line for line in text.splitlines() if _OPENING not in line)
+
+
+def with_record(image: ColorImage) -> ColorImage:
+    """The image with the levels, camera matrix and pixel size that its record states."""
+    record = image.metadata.get("record")
+    if record is None:
+        return image
+    with suppress(KeyError, TypeError, ValueError):
+        pixels = record["pixels"]
+        if record["format"] == FORMAT:
+            # Another program may have converted the pixels and copied the record along.
+            if pixels["dtype"] != image.dtype.name:
+                return image
+            if tuple(pixels["size"]) == image.shape:
+                geometry = {key: tuple(pixels[key]) for key in _GEOMETRY if key in pixels}
+                image = replace(image, metadata={**geometry, **image.metadata})
+            if pixels["camera_matrix"] is not None:
+                matrix = np.array(pixels["camera_matrix"], np.float64).reshape(3, 3)
+                image = replace(image, camera_matrix=matrix)
+            return as_color_image(image, "auto", pixels["black_level"], pixels["white_level"])
+    doubt = (
+        "The file's napari-msgp record is damaged or from a newer version, so its black and "
+        "white levels were not used. Upgrade napari-msgp, or give the levels."
+    )
+    return replace(image, warnings=(*image.warnings, doubt))

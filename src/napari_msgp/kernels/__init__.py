@@ -1,0 +1,1 @@
+"""The hot loops, and every line of numba and LLVM. Each is a faster copy of something readable."""

@@ -1,0 +1,79 @@
+"""How kernels are compiled."""
+
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba import extending
+from numba.core import codegen
+
+# Of fastmath only fused multiply-add: the rest would drop tests for NaN, or make a result depend
+# on where a band or tile begins.
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+# Without numba's runtime a kernel cannot allocate, but a view of an array costs it nothing.
+_OPTIONS["_nrt"] = False
+_INSIDE_ONLY: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use, and keep the code on disk where a folder can be written."""
+    try:
+        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the install folder nor the user's cache is writable
+        return numba.njit(**_OPTIONS)(function)
+    store, save = compiled._cache, compiled._cache.save_overload
+
+    def save_if_possible(*arguments: Any) -> None:
+        with suppress(OSError):  # a full disk costs time at the next start, and nothing more
+            save(*arguments)
+
+    store.save_overload = save_if_possible
+    # numba watches only the kernel's own file, and would keep steps and constants that changed.
+    store._cache_file._source_stamp = _digest_of_sources()
+    return compiled
+
+
+@cache
+def _digest_of_sources() -> int:
+    digest, package = 0, Path(__file__).parents[1]
+    for pattern in ("kernels/**/*.py", "estimation/*.py"):
+        for file in sorted(package.glob(pattern)):
+            digest = zlib.crc32(file.read_bytes(), digest)
+    return digest
+
+
+def step(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a part of a kernel, into each kernel that calls it."""
+    return numba.njit(forceinline=True, **_OPTIONS, **_INSIDE_ONLY)(function)
+
+
+def stage(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a part of a kernel as a function of its own. It must call `keep_apart`."""
+    return numba.njit(**_OPTIONS, **_INSIDE_ONLY)(function)
+
+
+def intrinsic(typer: Callable[..., Any]) -> Callable[..., Any]:
+    """A function for kernels that is written as LLVM code. It is called without `context`."""
+    return extending.intrinsic(typer)
+
+
+@intrinsic
+def keep_apart(context: Any) -> Any:
+    """Forbid inlining the `stage`. In a large function, LLVM reloads constants in every turn."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.function.attributes.add("noinline")
+
+    return numba.types.none(), generate
+
+
+@cache
+def cpu_has(feature: str) -> bool:
+    """Whether kernels are compiled for a CPU with this LLVM feature."""
+    chosen = numba.config.CPU_FEATURES  # type: ignore[attr-defined]
+    features = codegen.get_host_cpu_features() if chosen is None else chosen
+    return f"+{feature}" in features.split(",")

@@ -1,0 +1,122 @@
+"""The angular grayness of Qian et al. (2019), "Revisiting Gray Pixel for Statistical Illumination
+Estimation", as one pass over the image.
+
+Each block goes from values to logs to contrasts to angles to their local mean, through buffers
+that stay in the CPU's cache. A pixel whose value is unknown (masked, black, clipped) has a NaN log,
+which spreads to every contrast that it touches. One that is only near saturation still serves its
+neighbours. Neither kind is usable, so their own result is NaN.
+"""
+
+import threading
+
+import numpy as np
+from numpy import float32 as f32
+from numpy.typing import NDArray
+
+from ..progress import Progress
+from .block import MARGIN, PANEL, PITCH, ROWS
+from .byte_table import byte_planes
+from .compiling import kernel, step
+from .contrast import REACH, RUN
+from .contrast_rows import HISTORY, fill_spreads
+from .lanes import LANES, aligned_zeros
+from .log_rows import Row, apply_mask, fill_logs
+from .mean_rows import fill_means, sum_down
+from .pixels import Pixels
+from .threads import in_threads, row_bands
+
+_WAITING = ROWS + REACH
+"""The most rows that have been read, and whose means are not yet known."""
+
+
+class _Scratch(threading.local):
+    """A thread's buffers. What earlier work left in them is gone before the first result.
+
+    They are flat, so that a kernel's offsets into them are constants.
+    """
+
+    def __init__(self) -> None:
+        floats = [aligned_zeros((rows * PITCH,), f32) for rows in (3 * ROWS, 3 * HISTORY, 1, ROWS)]
+        integers = [aligned_zeros((rows * PITCH,), np.int32) for rows in (ROWS + 1, ROWS)]
+        self.buffers = *floats, *integers, aligned_zeros((_WAITING, PITCH), f32)
+
+
+_scratch = _Scratch()
+
+
+def angular_grayness(
+    pixels: Pixels, contrast: str, progress: Progress
+) -> tuple[NDArray[np.float32], NDArray[np.float32] | None]:
+    """The H×W grayness in degrees, NaN at unusable pixels; and its floors. Borders reflect."""
+    height, width = pixels.shape
+    if width < LANES:
+        wide, _ = angular_grayness(pixels.mirrored_to(LANES + REACH), contrast, progress)
+        return wide[:, :width].copy(), None
+    out, floors = np.empty((height, width), f32), np.empty((height, -(-width // RUN)), f32)
+    tables = pixels.log_table, byte_planes(pixels.log_table[:, :256])
+    source = pixels.values.reshape(height, -1), pixels.mask, pixels.log_curve, tables
+
+    def fill(span: slice) -> None:
+        buffers = _scratch.buffers
+        for panel in range(span.start // height, -(-span.stop // height)):
+            rows = max(span.start - panel * height, 0), min(span.stop - panel * height, height)
+            _fill_panel(*source, contrast == "gradient", panel * PANEL, *rows, buffers, out, floors)
+
+    # The panels are shared out as if they stood on each other, since each cut costs its halo.
+    in_threads(fill, row_bands(height * -(-width // PANEL), min(width, PANEL)), progress)
+    return out, floors
+
+
+@kernel
+def _fill_panel(
+    values: NDArray,
+    mask: NDArray[np.bool_],
+    curve: Row,
+    tables: tuple[NDArray[np.float32], NDArray[np.uint8]],
+    use_gradient: bool,
+    left: int,
+    top: int,
+    bottom: int,
+    buffers: tuple[NDArray, ...],
+    out: NDArray[np.float32],
+    floors: NDArray[np.float32],
+) -> None:
+    logs, history, spare, spreads, angles, sums, blanks = buffers
+    height, width = out.shape
+    right = min(left + PANEL, width)
+    first, last = max(left - MARGIN, 0), min(right + LANES, width)
+    start = MARGIN + first - left
+    for block in range(top - REACH, bottom + REACH, ROWS):
+        rows = min(ROWS, bottom + REACH - block)
+        for row in range(rows):
+            y, marks = _reflect(block + row, height), blanks[(block + row) % _WAITING][start:]
+            reds = logs[row * PITCH + start :]
+            line = reds, reds[ROWS * PITCH :], reds[2 * ROWS * PITCH :]
+            fill_logs(values[y][3 * first :], curve, tables, line, marks, last - first)
+            if mask.size:
+                apply_mask(mask[y][first:last], reds, marks)
+            for channel in range(3):
+                _reflect_ends(logs[(channel * ROWS + row) * PITCH :], left, width)
+        next_read, next_written = min(block + ROWS, height - 1), max(block - REACH, 0)
+        coming = values[next_read][3 * first :], out[next_written][left:], width
+        fill_spreads(logs, use_gradient, history, spare, spreads, right - left, coming)
+        sum_down(spreads, angles, sums, right - left)
+        for row in range(max(top + REACH - block, 0), rows):
+            y = block + row - REACH
+            target, lowest = out[y][left:right], floors[y][left // RUN :]
+            fill_means(sums[row * PITCH :], blanks[y % _WAITING][MARGIN:], target, lowest, spare)
+
+
+@step
+def _reflect(index: int, size: int) -> int:
+    index %= 2 * size
+    return index if index < size else 2 * size - 1 - index
+
+
+@step
+def _reflect_ends(row: Row, left: int, width: int) -> None:
+    end = MARGIN + width - left
+    for x in range(REACH if left == 0 else 0):
+        row[MARGIN - 1 - x] = row[MARGIN + x]
+    for x in range(REACH if width < left + PANEL + REACH else 0):
+        row[end + x] = row[end - 1 - x]

@@ -1,0 +1,1 @@
+"""The Correct colours widget."""

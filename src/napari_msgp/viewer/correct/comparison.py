@@ -1,0 +1,59 @@
+"""A table of every method's light for one image."""
+
+from qtpy.QtCore import Signal
+from qtpy.QtGui import QColor, QIcon, QPixmap
+from qtpy.QtWidgets import QHeaderView, QTreeWidget, QTreeWidgetItem
+
+from ...color.angles import angular_error
+from ...color.preview import swatch
+from ...estimation.result import Estimate
+
+
+class Comparison(QTreeWidget):
+    picked = Signal(str)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setHeaderLabels(["Method", "Apart", "Conf."])
+        self.setRootIsDecorated(False)
+        self.setToolTip("Click a method to apply it.")
+        header = self.header()
+        assert header is not None
+        header.setStretchLastSection(False)
+        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
+        self.itemClicked.connect(self._on_click)
+        self.hide()
+
+    def show_estimates(self, estimates: dict[str, Estimate | str], chosen: str) -> None:
+        """A string is the reason that a method has no estimate. Angles are to `chosen`."""
+        self.clear()
+        reference = estimates[chosen]
+        for name, found in estimates.items():
+            patch = QPixmap(16, 16)
+            if isinstance(found, str):
+                patch.fill(QColor("transparent"))
+                cells, tip = ["none", ""], found
+            else:
+                patch.fill(QColor(swatch(found.illuminant)))
+                apart = (
+                    ""
+                    if isinstance(reference, str)
+                    else f"{angular_error(found.illuminant, reference.illuminant):.1f}°"
+                )
+                cells = [apart, f"{found.confidence:.2f}" + " ⚠" * bool(found.warnings)]
+                light = ", ".join(f"{value:.4f}" for value in found.illuminant)
+                about = f"Light {light}. 'Apart' is its angle to {chosen}'s. Click to apply it."
+                tip = "\n".join([about, *found.warnings])
+            item = QTreeWidgetItem(self, [name, *cells])
+            icon = QIcon(patch)
+            icon.addPixmap(patch, QIcon.Mode.Selected)  # Qt would tint it
+            item.setIcon(0, icon)
+            for column in range(3):
+                item.setToolTip(column, tip)
+            item.setSelected(name == chosen)
+        self.setFixedHeight(self.sizeHintForRow(0) * (len(estimates) + 2))
+        self.show()
+
+    def _on_click(self, item: QTreeWidgetItem) -> None:
+        self.picked.emit(item.text(0))

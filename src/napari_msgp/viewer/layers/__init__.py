@@ -1,0 +1,1 @@
+"""Our layers, and the RGB-space view."""

@@ -1,0 +1,72 @@
+"""The points layer of candidates in RGB space, and their marks on the image."""
+
+from typing import Any
+
+import numpy as np
+from napari.layers import Points
+from numpy.typing import NDArray
+
+from ...color.transfer import SRGB
+from ...estimation.result import Estimate
+from .rgb_space import RAY_COLOR, SIDE
+from .tiles import Shape, regrid
+
+KEPT_COLOR, REJECTED_COLOR, MARK_COLOR = "#00e676", "#ff2fd0", "#00e5ff"
+MOST_POINTS = 50_000
+
+
+def cloud_contents(
+    estimate: Estimate | None, light: NDArray[np.float64], full: Shape
+) -> dict[str, Any]:
+    """The data and looks of the layer: one frame's candidates, then the light that is applied.
+
+    Rows and columns are those of the full-resolution image, of shape `full`.
+    """
+    rgb, clusters = np.empty((0, 3)), np.empty(0, int)
+    pixels, grayness = np.empty((0, 2), int), np.empty(0)
+    if estimate is not None and estimate.points is not None:
+        assert estimate.grayness is not None
+        some = slice(None, None, -(-len(estimate.points) // MOST_POINTS))
+        rgb, clusters, pixels, grayness = (
+            np.asarray(values)[some]
+            for values in (
+                estimate.points,
+                estimate.labels,
+                estimate.coordinates,
+                estimate.point_grayness,
+            )
+        )
+        pixels = regrid(pixels, estimate.grayness.shape, full)
+    lights = light[None] / light.max() if np.isfinite(light).all() else np.empty((0, 3))
+
+    def with_light(values: NDArray, value: Any) -> NDArray:
+        return np.concatenate([values, np.full(len(lights), value)])
+
+    # Kept points show their own hue, lifted so that dark ones stand out from the canvas.
+    largest = rgb.max(axis=1, keepdims=True, initial=1e-12)
+    hues = SRGB.from_linear(np.clip(rgb / largest * (0.3 + 0.7 * largest), 0, 1))
+    kept = clusters == 0
+    faces = np.vstack([np.where(kept[:, None], hues, _rgb(REJECTED_COLOR)), _rgb(RAY_COLOR)])
+    return {
+        "data": SIDE * np.clip(np.vstack([rgb, lights]), 0, 1),
+        "features": {
+            "kind": with_light(np.where(kept, "kept", "rejected"), "illuminant"),
+            "cluster": with_light(clusters, -1),
+            "row": with_light(pixels[:, 0], -1),
+            "column": with_light(pixels[:, 1], -1),
+            "grayness": with_light(grayness, np.nan),
+        },
+        "face_color": faces[: len(rgb) + len(lights)] if len(rgb) + len(lights) else "white",
+        "symbol": with_light(np.where(kept, "o", "+"), "*"),
+        "size": with_light(np.where(kept, 0.013, 0.022), 0.07),
+    }
+
+
+def selected_pixels(cloud: Points) -> Any:
+    """The features of the selected points that stand for pixels."""
+    chosen = cloud.features.iloc[sorted(cloud.selected_data)]
+    return chosen[chosen["row"] >= 0].reset_index(drop=True)
+
+
+def _rgb(color: str) -> NDArray[np.float64]:
+    return np.array(list(bytes.fromhex(color[1:]))) / 255

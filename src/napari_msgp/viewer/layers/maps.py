@@ -1,0 +1,122 @@
+"""The data of the grayness and gray-pixel layers, on the source's own pixel grid."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...color.image import Array, ColorImage, as_dask
+from ...estimation.result import KEPT, REJECTED, Estimate
+from ...progress import Progress, ignore_progress
+from .tiles import TILE, Index, Shape, regrid, resample, tiled
+
+Evidence = Callable[[Index], Estimate | None]
+"""A frame's own estimate; None for a frame that has none."""
+
+# napari skips pixels when it shrinks an image, so beyond this side single pixels get lost.
+LONGEST_PLAIN = 2048
+LONGEST_OVERVIEW = 4096
+# Marks are enlarged only while they would cover less than this share of a level.
+MOST_COVERED = 0.1
+
+
+def grayness_levels(
+    image: ColorImage, evidence: Evidence, progress: Progress = ignore_progress
+) -> list[Array]:
+    """The grayness map: one level, or a pyramid for a pyramid or a map too large for memory."""
+    frames, full = image.shape[:-3], image.shape[-3:-1]
+    single = None if frames else evidence(())
+    plane = None if single is None else single.grayness
+    overview = None
+    if plane is not None and not isinstance(plane, np.ndarray):
+        overview = _overview(as_dask(plane), progress)
+
+    def tile(shape: Shape, frame: Index, rows: range, columns: range) -> NDArray:
+        if overview is not None and shape[0] <= len(overview):
+            return resample(overview, shape, rows, columns)
+        estimate = evidence(frame)
+        if estimate is None:
+            return np.full((len(rows), len(columns)), np.nan, np.float32)
+        return resample(estimate.grayness, shape, rows, columns)
+
+    shapes = _halvings(full) if image.pyramid or overview is not None else [full]
+    return [
+        plane
+        if plane is not None and plane.shape == shape
+        else tiled((*frames, *shape), np.float32, partial(tile, shape))
+        for shape in shapes
+    ]
+
+
+def grayness_limit(plane: Array) -> float:
+    """The upper contrast limit at which the grayest regions of a map stand out: its median."""
+    step = -(-max(plane.shape) // 256)
+    sample = np.asarray(plane[::step, ::step])
+    sample = sample[np.isfinite(sample)]
+    # Flat areas all hold the largest value, and may be most of the image.
+    sample = sample[sample < 0.95 * sample.max(initial=0)]
+    return float(np.median(sample)) or 1.0 if sample.size else 1.0
+
+
+def gray_pixel_levels(image: ColorImage, evidence: Evidence) -> list[Array]:
+    """The kept and rejected pixels: exact at full size, enlarged on the smaller levels."""
+    frames, full = image.shape[:-3], image.shape[-3:-1]
+    single = None if frames else evidence(())
+    plane = None if single is None else single.gray_mask
+
+    def tile(shape: Shape, frame: Index, rows: range, columns: range) -> NDArray:
+        estimate = evidence(frame)
+        if estimate is None or estimate.grayness is None:
+            return np.zeros((len(rows), len(columns)), np.uint8)
+        if shape == full or shape[0] > 2 * estimate.grayness.shape[0]:
+            return resample(estimate.gray_mask, shape, rows, columns)
+        return _enlarged_marks(estimate, shape, rows, columns)
+
+    return [
+        plane
+        if plane is not None and plane.shape == shape == full
+        else tiled((*frames, *shape), np.uint8, partial(tile, shape))
+        for shape in (_halvings(full) if max(full) > LONGEST_PLAIN else [full])
+    ]
+
+
+def _halvings(full: Shape) -> list[Shape]:
+    shapes = [full]
+    while max(shapes[-1]) > 512 and min(shapes[-1]) > 1:
+        shapes.append(tuple(size // 2 for size in shapes[-1]))
+    return shapes
+
+
+def _overview(plane: Array, progress: Progress) -> NDArray:
+    """A small copy of a lazy map, which the zoomed-out view would otherwise compute in full."""
+    shape = min(_halvings(plane.shape), key=lambda level: abs(max(level) - LONGEST_OVERVIEW))
+    height, width = plane.shape
+    down = regrid(range(shape[0]), shape[0], height)
+    across = regrid(range(shape[1]), shape[1], width)
+    small = np.empty(shape, plane.dtype)
+    corners = list(product(range(0, height, TILE), range(0, width, TILE)))
+    for done, (top, left) in enumerate(corners):
+        progress(done / len(corners))
+        # One tile at a time, to bound the memory. Each already uses every core.
+        tile = plane[top : top + TILE, left : left + TILE].compute(scheduler="synchronous")
+        rows = slice(*np.searchsorted(down, [top, top + TILE]))
+        columns = slice(*np.searchsorted(across, [left, left + TILE]))
+        small[rows, columns] = tile[np.ix_(down[rows] - top, across[columns] - left)]
+    return small
+
+
+def _enlarged_marks(estimate: Estimate, shape: Shape, rows: range, columns: range) -> NDArray:
+    assert estimate.grayness is not None and estimate.labels is not None
+    centres = regrid(estimate.coordinates, estimate.grayness.shape, shape)
+    covered = len(np.unique(np.ravel_multi_index(tuple(centres.T), shape))) / np.prod(shape)
+    side = 3 if 9 * covered < MOST_COVERED else 1
+    marks = np.zeros((len(rows), len(columns)), np.uint8)
+    corners = centres - (rows.start, columns.start) - side // 2
+    for value, chosen in ((REJECTED, estimate.labels != 0), (KEPT, estimate.labels == 0)):
+        for offset in np.ndindex(side, side):
+            spots = corners[chosen] + offset
+            inside = ((spots >= 0) & (spots < marks.shape)).all(axis=1)
+            marks[tuple(spots[inside].T)] = value
+    return marks

@@ -1,0 +1,223 @@
+"""Show a result as layers beside its source, updating those that are already there."""
+
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer, Points, Shapes
+from napari.utils.colormaps import Colormap, CyclicLabelColormap, ensure_colormap
+from psygnal import SignalInstance
+
+from ...color.image import Array
+from .analysis import Result
+from .cloud import KEPT_COLOR, MARK_COLOR, REJECTED_COLOR, cloud_contents, selected_pixels
+from .display import corrected_display, light_up
+from .outputs import CLOUD, CORRECTED, GRAY_PIXELS, GRAYNESS, MARKS, link, outputs_of, shown_result
+from .placement import placement_of
+from .removal import guard_canvas, remove_layers
+from .rgb_space import open_view, resting_place
+from .tiles import Index
+
+_DISPLAYS: WeakKeyDictionary[Layer, dict[str, Any]] = WeakKeyDictionary()
+
+shown = SignalInstance()
+"""Emitted after any result is shown, so that the widget follows a run from the console."""
+
+
+def show_result(viewer: ViewerModel, source: Image, result: Result, *, reveal: bool = True) -> None:
+    """Add or update the outputs of `source`. With `reveal`, bring the corrected image to view."""
+    outputs = outputs_of(viewer, source)
+    roles = [CORRECTED, GRAYNESS, GRAY_PIXELS, CLOUD] if result.grayness else [CORRECTED]
+    view = open_view(viewer)
+    if view and not (view.points is outputs.get(CLOUD) and set(roles) == set(outputs) - {MARKS}):
+        view.leave()
+        outputs, view = outputs_of(viewer, source), None
+    selected = viewer.layers.selection.active
+    guard_canvas(viewer)  # the user will delete these layers too
+    if not view:
+        remove_layers(viewer, [layer for role, layer in outputs.items() if role not in roles])
+
+    light_up(source, result.image)
+    display = corrected_display(source, result)
+    corrected = _put(viewer, source, result, CORRECTED, list(result.corrected.levels), display)
+    corrected.metadata.update(msgp_image=result.corrected, msgp_estimate=result.light)
+    if result.grayness:
+        limits = {"contrast_limits": (0, result.grayness_limit)}
+        grayness = _put(viewer, source, result, GRAYNESS, result.grayness, limits)
+        grayness.contrast_limits_range = (0, max(55.0, result.grayness_limit))
+        _put(viewer, source, result, GRAY_PIXELS, result.gray_pixels, {})
+        show_cloud(viewer, source, result, result.frame)
+
+    if reveal and not view:
+        _reveal(viewer, source)
+    drawing = isinstance(selected, Labels | Shapes) and selected in viewer.layers
+    if not view and (reveal or selected in viewer.layers):
+        viewer.layers.selection.active = selected if drawing or not reveal else corrected
+    shown.emit()
+
+
+def remove_outputs(viewer: ViewerModel, source: Image) -> None:
+    view = open_view(viewer)
+    if view and view.points in outputs_of(viewer, source).values():
+        view.leave()
+    remove_layers(viewer, outputs_of(viewer, source).values())
+
+
+def show_cloud(viewer: ViewerModel, source: Image, result: Result, frame: Index) -> Points:
+    """Fill the points layer with the candidates of one frame."""
+    contents = cloud_contents(
+        result.evidence(frame), result.light_at(frame), result.image.shape[-3:-1]
+    )
+    cloud = outputs_of(viewer, source).get(CLOUD)
+    if cloud is None:
+        place = resting_place(viewer, source)
+        cloud = Points(**contents, **place, border_width=0, visible=False)
+        camera = viewer.scene.camera
+        center, zoom = camera.center, camera.zoom
+        _insert(viewer, source, CLOUD, cloud)
+        camera.center, camera.zoom = center, zoom  # napari resets the view when it gains an axis
+    else:
+        cloud.selected_data = set()
+        features = contents.pop("features")
+        _set(cloud, {**contents, "features": features})  # last: the view redraws its ray on it
+        if not open_view(viewer):
+            _move(cloud, resting_place(viewer, source))
+    _tag(cloud, CLOUD, source, result)
+    cloud.metadata["msgp_frame"] = frame
+    return cloud
+
+
+def mark_selection(viewer: ViewerModel, source: Image) -> None:
+    """Ring, on the image, the pixels whose points are selected in the cloud."""
+    outputs, result = outputs_of(viewer, source), shown_result(viewer, source)
+    if CLOUD not in outputs or result is None:
+        return
+    selected = list(viewer.layers.selection)
+    if MARKS in outputs:
+        remove_layers(viewer, [outputs[MARKS]])
+    pixels = selected_pixels(outputs[CLOUD])
+    if len(pixels):
+        frames = np.tile(outputs[CLOUD].metadata["msgp_frame"], (len(pixels), 1))
+        marks = Points(
+            np.column_stack([frames, pixels["row"], pixels["column"]]),
+            name=f"{source.name} {MARKS}",
+            features=pixels,
+            size=max(result.image.shape[-3:-1]) / 60,
+            face_color="transparent",
+            border_color=MARK_COLOR,
+            border_width=0.2,
+            **placement_of(source),
+        )
+        _tag(marks, MARKS, source, result)
+        viewer.add_layer(marks)
+    viewer.layers.selection.clear()
+    viewer.layers.selection.update(layer for layer in selected if layer in viewer.layers)
+
+
+def _put(
+    viewer: ViewerModel,
+    source: Image,
+    result: Result,
+    role: str,
+    levels: list[Array],
+    display: dict[str, Any],
+) -> Layer:
+    multiscale = len(levels) > 1
+    data = levels if multiscale else levels[0]
+    place = placement_of(source)
+    layer = outputs_of(viewer, source).get(role)
+    if layer is not None and _can_hold(layer, levels):
+        _set_data(layer, data)
+        _move(layer, place)
+        if display != _DISPLAYS.get(layer):  # else the user's own adjustments stand
+            _set(layer, display)
+    else:
+        old = layer
+        layer = _new_layer(role, data, multiscale=multiscale, **place, **display)
+        _insert(viewer, source, role, layer)
+        if old is not None:
+            remove_layers(viewer, [old])
+            layer.name = old.name
+    _DISPLAYS[layer] = display
+    _tag(layer, role, source, result)
+    return layer
+
+
+def _can_hold(layer: Layer, levels: list[Array]) -> bool:
+    """napari fixes a layer's axes, and its being a pyramid, when it is made."""
+    return layer.multiscale == (len(levels) > 1) and len(layer.data.shape) == levels[0].ndim
+
+
+def _set_data(layer: Layer, data: Any) -> None:
+    if layer.multiscale:
+        # napari goes back to the smallest level but keeps the last level's corners, and
+        # would show the wrong part until the view next moves.
+        layer.corner_pixels[0, -2:] = 0
+        layer.corner_pixels[1, -2:] = np.array(data[-1].shape[: layer.ndim][-2:]) - 1
+    resized = layer.data.shape != (data[0] if layer.multiscale else data).shape
+    layer.data = data
+    if resized:
+        layer.scale = layer.scale  # else a hidden layer keeps its old extent
+
+
+def _new_layer(role: str, data: Any, **keywords: Any) -> Layer:
+    if role == CORRECTED:
+        return Image(data, rgb=True, **keywords)
+    if role == GRAYNESS:
+        colors = ensure_colormap("magma").colors[::-1]
+        colormap = Colormap(colors, name="gray is bright", nan_color=(0.15, 0.22, 0.3, 1))
+        return Image(data, rgb=False, colormap=colormap, visible=False, cache=False, **keywords)
+    # Not a DirectLabelColormap, for which napari compiles for seconds on the GUI thread.
+    colormap = CyclicLabelColormap(colors=["transparent", KEPT_COLOR, REJECTED_COLOR])
+    return Labels(data, colormap=colormap, opacity=1, cache=False, **keywords)
+
+
+def _insert(viewer: ViewerModel, source: Image, role: str, layer: Layer) -> None:
+    """Above the images, but under what the user drew; outputs keep their order."""
+    layer.name = f"{source.name} {role}"
+    order = [CORRECTED, GRAYNESS, GRAY_PIXELS, CLOUD]
+    outputs = outputs_of(viewer, source)
+    below = [outputs[other] for other in order[: order.index(role) + 1] if other in outputs]
+    if below:
+        viewer.layers.insert(viewer.layers.index(below[-1]) + 1, layer)
+    elif outputs:
+        viewer.layers.insert(min(map(viewer.layers.index, outputs.values())), layer)
+    else:
+        viewer.layers.insert(_above_images(viewer), layer)
+
+
+def _above_images(viewer: ViewerModel) -> int:
+    covering = [isinstance(each, Image) or "msgp" in each.metadata for each in viewer.layers]
+    return len(covering) - covering[::-1].index(True)
+
+
+def _reveal(viewer: ViewerModel, source: Image) -> None:
+    outputs = outputs_of(viewer, source)
+    if not outputs[CORRECTED].visible:
+        outputs[CORRECTED].visible = True
+    above = viewer.layers[viewer.layers.index(outputs[CORRECTED]) + 1 :]
+    if any(isinstance(each, Image) and each not in outputs.values() for each in above):
+        places = sorted(map(viewer.layers.index, outputs.values()))
+        viewer.layers.move_multiple(places, _above_images(viewer))
+
+
+def _tag(layer: Layer, role: str, source: Image, result: Result) -> None:
+    link(layer, role, source, result)
+    record = result.light.to_dict()
+    if result.frame and result.settings and result.settings.frames == "current":
+        record["frame"] = list(result.frame)
+    if result.region:
+        record["region"] = result.region
+    layer.metadata["msgp"] = record
+
+
+def _move(layer: Layer, place: dict[str, Any]) -> None:
+    # Each change makes napari read the layer again.
+    current = placement_of(layer)
+    _set(layer, {k: v for k, v in place.items() if not np.array_equal(v, current.get(k, ()))})
+
+
+def _set(layer: Layer, values: dict[str, Any]) -> None:
+    for name, value in values.items():
+        setattr(layer, name, value)

@@ -1,0 +1,75 @@
+"""Which layer a run is about, and its pixels."""
+
+from dataclasses import replace
+
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer, Shapes
+
+from ...color.image import ColorImage, as_color_image
+from ...errors import MsgpError
+from ..reader import image_of, reading_problem
+from .outputs import role_of, source_of
+from .rgb_space import open_view
+
+
+def choose_source(viewer: ViewerModel, layer: Layer | None = None) -> Image:
+    """The image layer meant by `layer`, or else by the selection.
+
+    An output stands for its source, and a drawing for the image that shows beneath it.
+    """
+    view = open_view(viewer)
+    chosen = [layer] if layer is not None else list(viewer.layers.selection)
+    if layer is None and view and view.points is not None and source_of(viewer, view.points):
+        chosen = [view.points]
+    if not chosen:
+        remedy = "Select an image in the layer list" if viewer.layers else "Open a colour image"
+        raise MsgpError(f"No image is selected. {remedy}.")
+    sources = {_source_for(viewer, each) for each in chosen}
+    if len(sources) > 1:
+        raise MsgpError(f"{len(sources)} images are selected. Select one.")
+    return sources.pop()
+
+
+def color_image(source: Image) -> ColorImage:
+    """The layer's pixels and their meaning. What its reader lost becomes a warning."""
+    if not source.rgb:
+        shape = tuple(source.data.shape)
+        remedy = (
+            "If its axis of length 3 holds the colours, use the widget's offer to treat it as RGB."
+            if 3 in shape and source.ndim > 2
+            else "Select an RGB image, or three single-channel layers."
+        )
+        raise MsgpError(
+            f"'{source.name}' is grayscale (shape {shape}), so its light has no colour. {remedy}"
+        )
+    image = as_color_image(image_of(source))
+    problem = reading_problem(source)
+    return replace(image, warnings=(problem, *image.warnings)) if problem else image
+
+
+def is_drawing(layer: Layer) -> bool:
+    """Whether the layer can mark a region."""
+    return isinstance(layer, Labels | Shapes) and role_of(layer) is None
+
+
+def _source_for(viewer: ViewerModel, layer: Layer) -> Image:
+    if layer not in viewer.layers:
+        name = getattr(layer, "name", type(layer).__name__)
+        raise MsgpError(f"'{name}' is not a layer of this viewer. Add it with viewer.add_image.")
+    source = source_of(viewer, layer)
+    if source is not None:
+        return source
+    if isinstance(layer, Image):
+        return layer
+    if is_drawing(layer):
+        images = [each for each in viewer.layers if isinstance(each, Image) and each.rgb]
+        # napari names a new drawing after the layer that was selected.
+        for image in reversed(images):
+            if image.visible and layer.name.startswith(f"{image.name} - "):
+                return source_of(viewer, image) or image
+        for image in reversed(images):
+            if image.visible:
+                return source_of(viewer, image) or image
+    if role_of(layer):
+        raise MsgpError(f"The source of '{layer.name}' was deleted. Select an image.")
+    raise MsgpError(f"'{layer.name}' is not an image. Select an image in the layer list.")

@@ -1,0 +1,54 @@
+"""Maps over an image that are made tile by tile, as they are looked at."""
+
+from collections.abc import Callable
+from functools import partial
+from uuid import uuid4
+
+import dask.array as da
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ...color.image import Array, as_dask, local
+
+Index = tuple[int, ...]
+"""The position of a frame on a stack's leading axes; () for a single image."""
+
+Shape = tuple[int, ...]
+TILE = 2048
+
+
+def tiled(shape: Shape, dtype: DTypeLike, tile: Callable[[Index, range, range], NDArray]) -> Array:
+    """A lazy array of shape (..., H, W) whose parts are ``tile(frame, rows, columns)``."""
+    rows, columns = (
+        [range(start, min(start + TILE, size)) for start in range(0, size, TILE)]
+        for size in shape[-2:]
+    )
+
+    def block(frame: Index, down: range, across: range) -> NDArray:
+        return tile(frame, down, across)[(np.newaxis,) * len(frame)]
+
+    name = f"msgp-map-{uuid4().hex}"
+    graph = {
+        (name, *frame, i, j): (partial(block, frame, down, across),)
+        for frame in np.ndindex(shape[:-2])
+        for i, down in enumerate(rows)
+        for j, across in enumerate(columns)
+    }
+    chunks = [(1,) * size for size in shape[:-2]] + [tuple(map(len, s)) for s in (rows, columns)]
+    return local(da.Array(graph, name, chunks, meta=np.empty((0,) * len(shape), dtype)))
+
+
+def regrid(indices: Array, size: Array, new_size: Array) -> NDArray[np.intp]:
+    """Where the centres of pixels fall on another grid over the same area."""
+    return ((np.asarray(indices) + 0.5) * new_size / size).astype(np.intp)
+
+
+def resample(plane: Array, shape: Shape, rows: range, columns: range) -> NDArray:
+    """A part of `plane` as it would be if stretched to `shape`, by nearest neighbour."""
+    if tuple(plane.shape) == shape:
+        return np.asarray(plane[rows.start : rows.stop, columns.start : columns.stop])
+    down = regrid(rows, shape[0], plane.shape[0])
+    across = regrid(columns, shape[1], plane.shape[1])
+    if not isinstance(plane, np.ndarray):
+        plane = as_dask(plane)
+    return np.asarray(plane[:, across[0] : across[-1] + 1][down][:, across - across[0]])

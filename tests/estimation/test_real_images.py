@@ -1,0 +1,134 @@
+"""Accuracy and confidence, against lights that were measured in the scene."""
+
+import csv
+import io
+from functools import cache
+
+import imagecodecs
+import numpy as np
+import plain
+import pytest
+import skimage.data
+import tifffile
+from PIL import Image
+from scenes import COOL, WARM, as_uint8, scene
+from scipy.stats import mannwhitneyu
+
+import napari_msgp as msgp
+from napari_msgp.color.transfer import SRGB
+from napari_msgp.estimation.registry import METHODS
+
+LIMITS = {  # msgp, msgp-plus
+    "intel-tau": (2.1, 1.75),
+    "gehler-shi-64": (3.9, 3.35),
+    "nus-64": (4.1, 3.1),
+    "cube-64": (3.3, 2.35),
+}
+
+
+@cache
+def pairs(folder):
+    rows = csv.DictReader((folder / "truth.csv").read_text().splitlines())
+    return [(imagecodecs.imread(folder / r["file"]), [float(r[c]) for c in "rgb"]) for r in rows]
+
+
+@cache
+def results(folder, method):
+    """Errors and confidences."""
+    found = [(msgp.estimate(image, method), light) for image, light in pairs(folder)]
+    return np.array([(msgp.angular_error(f, light), f.confidence) for f, light in found]).T
+
+
+@pytest.mark.parametrize("name", LIMITS)
+def test_mean_errors(data, name):
+    general = [method for method in METHODS if METHODS[method].general]
+    means = {method: results(data / name, method)[0].mean() for method in general}
+    assert means["msgp"] <= LIMITS[name][0]
+    assert means["msgp-plus"] <= LIMITS[name][1]
+    assert min(means, key=means.get) == "msgp-plus"
+
+
+@pytest.mark.parametrize("name", ["gehler-shi-64", "nus-64", "cube-64"])
+def test_confidence_predicts_the_error(data, name):
+    errors, confidences = results(data / name, "msgp")
+    ranked, quarter = errors[np.argsort(confidences)], len(errors) // 4
+    assert ranked[:quarter].mean() >= 3 * ranked[-quarter:].mean()
+    good, bad = confidences[errors <= 5], confidences[errors > 5]
+    assert mannwhitneyu(good, bad).statistic / (len(good) * len(bad)) >= 0.78
+
+
+def as_jpeg(linear):
+    file = io.BytesIO()
+    Image.fromarray(as_uint8(linear)).save(file, "JPEG", quality=75)
+    return np.asarray(Image.open(file))
+
+
+def with_noise(linear):
+    rng = np.random.default_rng(0)
+    return rng.poisson(linear * 500) / 500 + rng.normal(0, 0.005, linear.shape)
+
+
+@pytest.mark.parametrize("degrade", [as_jpeg, with_noise])
+def test_msgp_plus_holds_on_degraded_images(data, degrade):
+    errors = [
+        msgp.angular_error(msgp.estimate(degrade(image / image.max()), "msgp-plus"), light)
+        for image, light in pairs(data / "intel-tau")
+    ]
+    assert np.mean(errors) <= LIMITS["intel-tau"][1]
+
+
+def test_pooled_mean_shift_agrees_with_the_plain_one(data):
+    for image, _ in pairs(data / "intel-tau")[::5]:
+        expected = plain.msgp(image, percentage=1)
+        assert msgp.angular_error(msgp.estimate(image, percentage=1), expected) < 0.1
+
+
+def test_ordinary_scenes_are_seldom_warned_of(data):
+    assert sum(bool(msgp.estimate(image).warnings) for image, _ in pairs(data / "intel-tau")) <= 3
+
+
+def test_a_forgotten_black_level_is_warned_of(data):
+    def is_warned(image, **options):
+        return any("black level" in text for text in msgp.estimate(image, **options).warnings)
+
+    images = [image for image, _ in pairs(data / "simplecube")]
+    assert sum(map(is_warned, images)) >= 4
+    assert not any(is_warned(image, black_level=2048) for image in images)
+    assert not any(is_warned(image) for image, _ in pairs(data / "intel-tau"))
+
+
+def test_a_scene_without_gray_is_warned_of():
+    found = msgp.estimate(skimage.data.coffee())
+    assert found.confidence < 0.5
+    assert "No gray surface" in found.warnings[0]
+
+
+def is_mixed(image):
+    return any("mixed" in warning for warning in msgp.estimate(image).warnings)
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+def test_two_lights_are_flagged(axis):
+    assert is_mixed(np.concatenate([scene(WARM), scene(COOL)], axis))
+    assert not is_mixed(np.concatenate([scene(WARM), scene(WARM, seed=1)], axis))
+
+
+@pytest.mark.parametrize(("second", "fewest"), [([1.6, 1, 0.5], 15), ([1.3, 1, 0.7], 13)])
+def test_two_lights_are_flagged_in_real_scenes(data, second, fewest):
+    """The lights are 24° and 14° apart. A scene's own colours can hide the smaller step."""
+    tint = np.where(np.arange(384)[:, None] < 192, second, 1)
+    assert sum(is_mixed(image * tint) for image, _ in pairs(data / "intel-tau")) >= fewest
+
+
+def test_stained_tissue_is_warned_of_and_brightfield_keeps_its_pink(data):
+    tissue = tifffile.imread(data / "files" / "example1.tif")
+    assert "brightfield" in msgp.estimate(tissue).warnings[0]
+    red, green, blue = msgp.correct(tissue, msgp.estimate(tissue, "brightfield")).mean(axis=(0, 1))
+    assert red > blue > green + 20
+
+
+@pytest.mark.parametrize("cast", [WARM, COOL])
+def test_brightfield_recovers_a_cast_on_a_slide(data, cast):
+    slide = tifffile.imread(data / "files" / "CMU-1-Small-Region.svs")[::2, ::2]
+    tinted = as_uint8(SRGB.to_linear(slide / 255) * cast)
+    assert msgp.angular_error(msgp.estimate(tinted, "brightfield"), cast) < 1
