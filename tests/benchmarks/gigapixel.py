@@ -54,7 +54,7 @@ def copy(source, output):
 
 def correct(source, output):
     import napari_msgp as msgp
-    from napari_msgp.io.writing import write_corrected
+    from napari_msgp.correction.files import write_corrected
 
     started = time.perf_counter()
     image = msgp.read_image(source)

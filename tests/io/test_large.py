@@ -15,10 +15,10 @@ from scenes import WARM
 
 import napari_msgp as msgp
 from napari_msgp import ColorImage, read_image, write_image
+from napari_msgp.correction.files import write_corrected
 from napari_msgp.errors import FileError
 from napari_msgp.io import lazy
 from napari_msgp.io.series import read_series
-from napari_msgp.io.writing import write_corrected
 
 PYRAMIDS = {
     "pyramid.ome.tif": (3, (0.5, 0.25)),

@@ -8,8 +8,9 @@ from PIL import Image
 import napari_msgp as msgp
 from napari_msgp import read_image, write_image
 from napari_msgp.color.transfer import SRGB
+from napari_msgp.correction.files import write_corrected
 from napari_msgp.errors import FileError
-from napari_msgp.io.writing import output_name, write_corrected
+from napari_msgp.io.writing import output_name
 
 pytest.importorskip("rawpy")
 

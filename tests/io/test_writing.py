@@ -19,9 +19,10 @@ import napari_msgp as msgp
 from napari_msgp import ColorImage, read_image, write_image
 from napari_msgp.color.levels import Levels
 from napari_msgp.color.transfer import SRGB, Curve
+from napari_msgp.correction.files import write_corrected
 from napari_msgp.errors import FileError
 from napari_msgp.io.atomic import atomic_output
-from napari_msgp.io.writing import check_destination, output_name, write_corrected
+from napari_msgp.io.writing import check_destination, output_name
 from napari_msgp.progress import Cancelled
 
 DEEP = ["tif", "ome.tif", "ome.zarr", "npy"]

@@ -158,7 +158,8 @@ def correct(
 
     Example: msgp correct photo.jpg balanced.jpg --figure evidence.png
     """
-    from ..io.writing import check_destination, output_name, write_corrected
+    from ..correction.files import write_corrected
+    from ..io.writing import check_destination, output_name
     from .lights import Reader, Request, given_light
     from .summary import print_light
 

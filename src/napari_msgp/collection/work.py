@@ -11,11 +11,11 @@ import numpy as np
 
 from ..color.image import ColorImage
 from ..color.preview import preview, thumbnail
+from ..correction.files import write_corrected
 from ..correction.images import correct_image
 from ..errors import MsgpError, NoEstimateError
 from ..estimation.estimate import estimate
 from ..io.masks import read_mask
-from ..io.writing import write_corrected
 from ..kernels.threads import limit_threads
 from ..progress import Cancelled, Progress, ignore_progress
 from .fingerprints import digest_of, stamp_of

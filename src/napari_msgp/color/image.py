@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from ..errors import MsgpError
+from .primaries import Primaries
 from .transfer import LINEAR, SRGB, Curve, Encoding, parse_encoding
 
 Array = Any
@@ -39,6 +40,10 @@ class ColorImage:
         Doubts that arose in reading it.
     metadata
         What else the file held, kept for writing.
+    primaries
+        The colours of the three channels, or None where the file does not state them.
+    nodata
+        The stored value that marks a pixel as no measurement, if the file declares one.
     """
 
     data: Array = field(repr=False)
@@ -49,6 +54,8 @@ class ColorImage:
     pyramid: tuple[Array, ...] = field(default=(), repr=False)
     warnings: tuple[str, ...] = ()
     metadata: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    primaries: Primaries | None = field(default=None, repr=False)
+    nodata: float | None = None
 
     @property
     def assumed_curve(self) -> Curve:

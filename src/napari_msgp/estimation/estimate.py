@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..color.angles import unit
+from ..color.correction import Correction
 from ..color.image import Array, ColorImage, as_color_image, as_dask
 from ..color.transfer import Encoding
-from ..correction.images import correct
 from ..errors import MsgpError, NoEstimateError
 from ..progress import Progress, ignore_progress, portion
 from .confidence import judge, level_warnings
@@ -24,7 +24,7 @@ from .stacks import check_smoothing, combine_frames, variation_warnings
 
 def estimate(
     image: Any,
-    method: str = "msgp",
+    method: str | None = None,
     mask: Any = None,
     encoding: Encoding = "auto",
     black_level: float = 0,
@@ -69,7 +69,7 @@ def estimate(
 
 def estimate_frames(
     image: Any,
-    method: str = "msgp",
+    method: str | None = None,
     mask: Any = None,
     encoding: Encoding = "auto",
     black_level: float = 0,
@@ -92,7 +92,7 @@ def estimate_frames(
 def reestimate(
     previous: Estimate,
     image: Any,
-    method: str = "msgp",
+    method: str | None = None,
     mask: Any = None,
     encoding: Encoding = "auto",
     black_level: float = 0,
@@ -108,20 +108,13 @@ def reestimate(
     """
     job = _Job.of(image, method, mask, encoding, black_level, white_level, level, options)
     holds = (
-        (previous.method, previous.level) == (method, job.level)
+        (previous.method, previous.level) == (job.method.name, job.level)
         and previous.parameters.get("contrast") == job.options.get("contrast")
         and previous.curve == job.image.assumed_curve
         and previous.black_level == job.image.black_level
         and previous.white_level == job.image.white_level
     )
     return job.one_light(progress or ignore_progress, previous.grayness if holds else None)
-
-
-def warm_up() -> None:
-    """Compile or load the kernels for the usual pixel types."""
-    ramp = np.linspace(10, 200, 16 * 16 * 3).reshape(16, 16, 3) ** 1.01
-    for dtype in (np.uint8, np.uint16, np.float32):
-        correct(ramp.astype(dtype), estimate(ramp.astype(dtype)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +131,7 @@ class _Job:
     def of(
         cls,
         image: Any,
-        method: str,
+        method: str | None,
         mask: Any,
         encoding: Encoding,
         black_level: float,
@@ -146,7 +139,7 @@ class _Job:
         level: int | None,
         options: dict[str, Any],
     ) -> _Job:
-        chosen = get_method(method)
+        chosen = get_method(method, options)
         source = as_color_image(image, encoding, black_level, white_level)
         if chosen.needs_mask and mask is None:
             raise MsgpError(f"The method {method!r} needs a mask. Mark a white or gray region.")
@@ -200,7 +193,7 @@ class _Job:
             )
         confidence, warnings = judge(scene, finding)
         progress(1.0)
-        maps = {}
+        maps: dict[str, Any] = {}
         if with_maps and finding.candidates is not None:
             maps = {
                 "grayness": finding.grayness,
@@ -221,5 +214,9 @@ class _Job:
             image.dtype.newbyteorder("="),
             scene.peak,
             self.level,
+            correction=finding.correction or Correction(np.ones(3)),
+            light_map=finding.light_map,
+            chart=finding.chart,
+            primaries=image.primaries,
             **maps,
         )

@@ -1,10 +1,12 @@
 """What a method returns."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..color.correction import Correction
 from ..color.image import Array
 from .candidates import Candidates
 
@@ -14,6 +16,7 @@ class Finding:
     """A light in linear RGB of any length, and the gray pixels behind it, if any.
 
     A method that judges its own evidence gives a `confidence`; the others' is worked out for them.
+    One that needs more than gains gives a `correction`.
     """
 
     light: NDArray[np.floating]
@@ -22,3 +25,6 @@ class Finding:
     labels: NDArray[np.intp] | None = None
     confidence: float | None = None
     warnings: tuple[str, ...] = ()
+    correction: Correction | None = None
+    light_map: Array | None = None
+    chart: Any = None

@@ -1,15 +1,25 @@
 """The options that methods take, described once for the API, the widget and the command line."""
 
+import os
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
+
+import numpy as np
 
 from ..errors import MsgpError
+
+IN_MEMORY = "(in memory)"
 
 
 @dataclass(frozen=True)
 class Option:
-    """One keyword of a method. Its default gives its type: float, int, or str with `choices`.
+    """One keyword of a method.
+
+    A "number" has its default's type. A "file" is a path or what the file would hold, unless it is
+    one of the `choices`. "corners" are four (x, y) points.
 
     `only_with` names another option, and the value of it under which this one has an effect.
     """
@@ -17,19 +27,49 @@ class Option:
     name: str
     label: str
     help: str
-    default: float | int | str
+    default: Any
     minimum: float = 0
     maximum: float = 0
     choices: tuple[str, ...] = ()
     advanced: bool = False
     only_with: tuple[str, str] | None = None
+    kind: Literal["number", "choice", "flag", "file", "corners"] = "number"
 
-    def check(self, value: Any) -> float | int | str:
-        """The value in the option's type, or an error that gives the range."""
-        if self.choices:
-            if not isinstance(value, str) or value not in self.choices:
-                raise MsgpError(f"{self.name}={value!r} is unknown. Use one of {self.choices}.")
-            return value
+    def check(self, value: Any) -> Any:
+        """The value in the option's type, or an error that says what is allowed."""
+        if value is None and self.default is None:
+            return None
+        match self.kind:
+            case "choice":
+                if not isinstance(value, str) or value not in self.choices:
+                    raise MsgpError(f"{self.name}={value!r} is unknown. Use one of {self.choices}.")
+                return value
+            case "flag":
+                if not isinstance(value, bool | np.bool_):
+                    raise MsgpError(f"{self.name}={value!r} is unknown. Use True or False.")
+                return bool(value)
+            case "file":
+                return os.fspath(value) if isinstance(value, os.PathLike) else value
+            case "corners":
+                return self._corners(value)
+        return self._number(value)
+
+    def recorded(self, value: Any) -> Any:
+        """A checked value as results and files keep it."""
+        is_object = self.kind == "file" and not isinstance(value, str | None)
+        return IN_MEMORY if is_object else value
+
+    def _corners(self, value: Any) -> list[list[float]]:
+        numbers = re.split(r"[,;\s]+", value.strip()) if isinstance(value, str) else value
+        with suppress(TypeError, ValueError):
+            points = np.array(getattr(value, "corners", numbers), float).reshape(4, 2)
+            if np.isfinite(points).all():
+                return points.tolist()
+        raise MsgpError(
+            f"{self.name}={value!r} is not four corners. Give x and y of each, in pixels."
+        )
+
+    def _number(self, value: Any) -> float | int:
         whole = isinstance(self.default, int)
         is_number = isinstance(value, Real) and not isinstance(value, bool)
         if not (is_number and self.minimum <= value <= self.maximum) or (whole and value % 1):
@@ -62,6 +102,7 @@ CONTRAST = Option(
     "Contrast operator",
     "Local contrast: 'log' (Laplacian of Gaussian, the paper's) or 'gradient' (its magnitude).",
     "log",
+    kind="choice",
     choices=("log", "gradient"),
     advanced=True,
 )
@@ -70,6 +111,7 @@ CLUSTERING = Option(
     "Clustering",
     "How candidates are grouped: 'mean-shift' (the paper's) or 'k-means'.",
     "mean-shift",
+    kind="choice",
     choices=("mean-shift", "k-means"),
     advanced=True,
 )
@@ -78,6 +120,7 @@ DISTANCE = Option(
     "Distance",
     "Mean shift's distance: 'hybrid' (Euclidean × angle, the paper's) or 'angle' alone.",
     "hybrid",
+    kind="choice",
     choices=("hybrid", "angle"),
     advanced=True,
     only_with=("clustering", "mean-shift"),
@@ -123,4 +166,62 @@ EXTREMES = Option(
     3.5,
     minimum=0.001,
     maximum=50,
+)
+MATRIX = Option(
+    "matrix",
+    "Fit a colour matrix",
+    "Correct all of the chart's colours with a 3×3 matrix, and not only its grays.",
+    False,
+    kind="flag",
+)
+MATCH_EXPOSURE = Option(
+    "match_exposure",
+    "Match the exposure",
+    "Make the chart as bright as its reference values, so that a series is comparable.",
+    False,
+    kind="flag",
+)
+CORNERS = Option(
+    "corners",
+    "Corners",
+    "The chart's corners in pixels, as X1,Y1,...,X4,Y4. Without them it is searched for.",
+    None,
+    kind="corners",
+)
+CHART_VALUES = Option(
+    "chart_values",
+    "Reference values",
+    "The chart's colours: 'after-2014' or 'before-2014' as published, or your own table.",
+    "after-2014",
+    kind="file",
+    choices=("after-2014", "before-2014"),
+    advanced=True,
+)
+MODEL = Option("model", "Model", "A model of your rig, from 'msgp train'.", None, kind="file")
+
+# These go with every method.
+FLAT = Option(
+    "flat",
+    "Blank frame",
+    "A frame of the empty field. It removes vignetting and colour shading.",
+    None,
+    kind="file",
+)
+DARK = Option("dark", "Dark frame", "A frame taken with no light.", None, kind="file")
+ADAPTATION = Option(
+    "adaptation",
+    "Adaptation",
+    "How the light is removed: by plain 'gains', or as the eye adapts, by 'bradford' or 'cat16'.",
+    "gains",
+    kind="choice",
+    choices=("gains", "bradford", "cat16"),
+    advanced=True,
+)
+ALL_PIXELS = Option(
+    "all_pixels",
+    "Use all pixels",
+    "Do not look for captions, scale bars, frames and fills to leave out.",
+    False,
+    kind="flag",
+    advanced=True,
 )

@@ -20,6 +20,8 @@ from .options import (
     Option,
 )
 
+COMMON_OPTIONS: dict[str, Option] = {}
+
 
 @dataclass(frozen=True)
 class Method:
@@ -49,14 +51,19 @@ class Method:
         return getattr(import_module(f".{self.home}", __package__), self.name.replace("-", "_"))
 
     def resolve(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """All of the method's options, checked, with defaults for those not given."""
+        """All of the method's options, checked, and the common ones that are not at default."""
         names = [option.name for option in self.options]
-        if unknown := [name for name in given if name not in names]:
+        if unknown := [name for name in given if name not in (*names, *COMMON_OPTIONS)]:
             raise MsgpError(
                 f"The method {self.name!r} has no option {unknown[0]!r}. "
                 + (f"Its options are {', '.join(names)}." if names else "It takes none.")
             )
-        return {o.name: o.check(given.get(o.name, o.default)) for o in self.options}
+        checked = {o.name: o.check(given.get(o.name, o.default)) for o in self.options}
+        for name, option in COMMON_OPTIONS.items():
+            value = option.check(given.get(name, option.default))
+            if option.recorded(value) != option.default:
+                checked[name] = value
+        return checked
 
 
 _ALL = (
@@ -122,7 +129,9 @@ METHODS = {method.name: method for method in _ALL}
 OPTIONS = {option.name: option for method in _ALL for option in method.options}
 
 
-def get_method(name: str) -> Method:
+def get_method(name: str | None, options: Mapping[str, Any] = {}) -> Method:
+    """The named method; with no name, the one that the options imply."""
+    name = "msgp" if name is None else name
     if not isinstance(name, str) or name not in METHODS:
         raise MsgpError(f"Unknown method {name!r}. Use one of: {', '.join(METHODS)}.")
     return METHODS[name]

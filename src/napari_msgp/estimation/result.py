@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..color.angles import gains_for
+from ..color.correction import Correction
 from ..color.image import Array, as_dask, local
+from ..color.primaries import Primaries
 from ..color.transfer import LINEAR, Curve
 
 KEPT, REJECTED = 1, 2
+_GAINS_ONLY = Correction(np.ones(3))
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,22 @@ class Estimate:
         The candidate pixels: linear RGB with the largest value at 1, cluster (0 = kept),
         row and column, and grayness. These and `grayness` are None for methods that select no
         gray pixels.
+    correction
+        What `correct` does to the pixels. Its gains always follow from `illuminant`.
+    basis, reason
+        What "auto" relied on: "gray pixels", "background" or "none"; and why, in a sentence.
+        Both are empty for the other methods.
+    msgp_illuminant
+        The light of the points, where a method applies another.
+    left_out, left_out_mask
+        The number of pixels that are no measurements, by cause; and an H×W map that is true at
+        them, or None if there are none.
+    light_map
+        For "local": H×W×3, the light at each pixel.
+    chart
+        For "chart": the chart, and how well the correction fits it.
+    primaries
+        Those of the image, if its file states them.
     """
 
     illuminant: NDArray[np.float64]
@@ -60,6 +79,18 @@ class Estimate:
     labels: NDArray[np.intp] | None = field(default=None, repr=False)
     coordinates: NDArray[np.intp] | None = field(default=None, repr=False)
     point_grayness: NDArray[np.float32] | None = field(default=None, repr=False)
+    correction: Correction = field(default=_GAINS_ONLY, repr=False)
+    basis: str = ""
+    reason: str = ""
+    msgp_illuminant: NDArray[np.float64] | None = field(default=None, repr=False)
+    left_out: dict[str, int] = field(default_factory=dict)
+    left_out_mask: Array | None = field(default=None, repr=False)
+    light_map: Array | None = field(default=None, repr=False)
+    chart: Any = field(default=None, repr=False)
+    primaries: Primaries | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "correction", replace(self.correction, gains=self.gains))
 
     @property
     def gains(self) -> NDArray[np.float64]:
@@ -109,6 +140,10 @@ class Estimate:
             "black_level": self.black_level,
             "white_level": self.white_level,
             "level": self.level,
+            "basis": self.basis,
+            "reason": self.reason,
+            "left_out": dict(self.left_out),
+            "correction": self.correction.to_dict(),
         }
 
 
@@ -139,6 +174,12 @@ class FrameEstimates:
     failures: dict[tuple[int, ...], str]
     overall: Estimate = field(repr=False)
     smoothing: float = 0.0
+
+    @property
+    def correction(self) -> Correction:
+        """The overall correction, with gains for each frame."""
+        gains = gains_for(np.nan_to_num(self.illuminants, nan=1.0))
+        return replace(self.overall.correction, gains=gains)
 
     def to_dict(self) -> dict[str, Any]:
         """As `Estimate.to_dict` for the overall light, with an entry for each frame."""

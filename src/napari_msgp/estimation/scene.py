@@ -32,8 +32,12 @@ class Tile:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """`known_grayness` is this frame's map from an earlier run of the same method."""
+    """`image` says what the values mean, and `source` gives this frame's.
 
+    `known_grayness` is this frame's map from an earlier run of the same method.
+    """
+
+    image: ColorImage
     source: Source
     decoder: Decoder
     peak: float | None
@@ -49,11 +53,13 @@ class Scene:
                 f"Use at least {SMALLEST_SIDE}×{SMALLEST_SIDE} pixels."
             )
         if image.white_level is not None:
-            return cls(source, Decoder(Levels.of(image, None), image.white_level), None, progress)
+            return cls(
+                image, source, Decoder(Levels.of(image, None), image.white_level), None, progress
+            )
         share = 0.05 if source.in_memory else 0.3
         peak = _find_peak(source, portion(progress, 0, share))
         decoder = Decoder(Levels.of(image, peak), max(peak, image.black_level))
-        scene = cls(source, decoder, peak, portion(progress, share, 1))
+        scene = cls(image, source, decoder, peak, portion(progress, share, 1))
         if peak - image.black_level < 1e-30:
             raise scene.nothing_usable()
         return scene

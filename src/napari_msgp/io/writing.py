@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..color.angles import unit
 from ..color.image import ColorImage, as_color_image
 from ..errors import FileError
 from ..estimation.result import Estimate, FrameEstimates
@@ -19,9 +18,6 @@ from .fitting import check_fit, fitted
 from .formats.registry import FORMATS, SVS, TIFF, Format, format_by_name
 from .metadata.record import make_record
 from .stored import Unusable
-
-if TYPE_CHECKING:
-    from ..correction.images import Light
 
 
 def write_image(
@@ -64,31 +60,6 @@ def write_image(
         with atomic_output(path, overwrite=overwrite) as partial:
             target.load(target.writer).write(partial, replace(image, metadata=metadata), progress)
             progress(1.0)
-
-
-def write_corrected(
-    path: str | os.PathLike[str],
-    image: ColorImage,
-    light: Light,
-    *,
-    overwrite: bool = False,
-    progress: Progress | None = None,
-) -> float:
-    """Remove `light` from `image` and save it. Returns the share of pixels that this clipped."""
-    from ..correction.images import ClipTally, correct_image
-
-    tally = ClipTally()
-    corrected = correct_image(image, light, tally)
-    if not isinstance(light, Estimate | FrameEstimates):
-        light = Estimate(unit(light))
-    if isinstance(light, Estimate) and light.dtype is None:  # Given, so it read no pixels itself.
-        levels: dict[str, Any] = {
-            "black_level": image.black_level,
-            "white_level": image.white_level,
-        }
-        light = replace(light, curve=image.assumed_curve, **levels)
-    write_image(path, corrected, light, overwrite=overwrite, progress=progress)
-    return tally.share
 
 
 def check_destination(

@@ -7,8 +7,9 @@ from pathlib import Path
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog, QWidget
 
+from ...correction.files import write_corrected
 from ...io.formats.registry import FORMATS
-from ...io.writing import check_destination, output_name, write_corrected
+from ...io.writing import check_destination, output_name
 from ...progress import Progress
 from ..layers.analysis import Result
 from ..reader import IMAGE_KEY

@@ -268,7 +268,7 @@ def _warm_up() -> None:
     """Load the compiled kernels while the user is still choosing an image."""
 
     def load() -> None:
-        from ...estimation.estimate import warm_up
+        from ...correction.warm_up import warm_up
 
         warm_up()
 
