@@ -39,10 +39,9 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 @cache
 def _digest_of_sources() -> int:
-    digest, package = 0, Path(__file__).parents[1]
-    for pattern in ("kernels/**/*.py", "estimation/*.py"):
-        for file in sorted(package.glob(pattern)):
-            digest = zlib.crc32(file.read_bytes(), digest)
+    digest = 0
+    for file in sorted(Path(__file__).parent.glob("*.py")):
+        digest = zlib.crc32(file.read_bytes(), digest)
     return digest
 
 
