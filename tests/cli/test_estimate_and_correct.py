@@ -12,7 +12,7 @@ from scenes import COOL, WARM, as_uint16, scene
 
 import napari_msgp
 from napari_msgp import angular_error, estimate, read_image
-from napari_msgp.estimation.registry import METHODS, OPTIONS
+from napari_msgp.estimation.registry import COMMON_OPTIONS, METHODS, OPTIONS
 
 
 def light_of(result):
@@ -39,11 +39,12 @@ def test_flags_give_what_the_api_gives(msgp):
     assert printed == {"file": "warm.png", **estimate(read_image("warm.png"), **options).to_dict()}
 
 
-def test_help_shows_the_whole_registry(msgp, monkeypatch):
+def test_help_shows_the_whole_registry(msgp):
     listing = msgp("methods").stdout
     assert set(METHODS) <= set(listing.splitlines())
     for command in ("estimate", "correct", "evaluate"):
-        assert all(f"-{name}" in msgp(f"{command} --help").stdout for name in OPTIONS)
+        shown = msgp(f"{command} --help").stdout
+        assert all(f"-{name.replace('_', '-')}" in shown for name in OPTIONS | COMMON_OPTIONS)
     assert msgp("--version").stdout == f"msgp {napari_msgp.__version__}\n"
 
 

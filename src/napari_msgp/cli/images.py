@@ -6,7 +6,16 @@ from typing import Annotated, Any
 import typer
 
 from ..errors import MsgpError
-from .options import BlackLevel, EncodingName, MaxPixels, MethodName, Overwrite, WhiteLevel, command
+from .options import (
+    BlackLevel,
+    EncodingName,
+    MaxPixels,
+    MethodName,
+    Overwrite,
+    WhiteLevel,
+    command,
+    files_among,
+)
 from .output import check_outputs, progress_bar, report, report_error
 
 STACK_PANEL = "Stacks and pyramids"
@@ -75,7 +84,7 @@ Smoothing = Annotated[
 @command
 def estimate(
     files: Annotated[list[Path], typer.Argument(help="One or more colour images.", readable=False)],
-    method: MethodName = "msgp",
+    method: MethodName = None,
     mask: MaskFile = None,
     figure: FigureFile = None,
     as_json: AsJson = False,
@@ -104,7 +113,7 @@ def estimate(
     reader = Reader(encoding, black_level, white_level, max_pixels)
     if figure and len(files) > 1:
         raise MsgpError("--figure shows one image. Give one file, or use msgp batch for a report.")
-    check_outputs(None, figure, [*files, mask], overwrite=overwrite)
+    check_outputs(None, figure, [*files, mask, *files_among(options)], overwrite=overwrite)
     failed = False
     for file in files:
         try:
@@ -134,7 +143,7 @@ def correct(
             metavar="OUT", help="The file to write, in the format of its extension, or a folder."
         ),
     ],
-    method: MethodName = "msgp",
+    method: MethodName = None,
     illuminant: Annotated[
         str | None,
         typer.Option(metavar="R,G,B", help="Remove this known light, in linear RGB of any scale."),
@@ -165,14 +174,14 @@ def correct(
 
     request = Request(method, options, mask, level, frame, per_frame, smoothing)
     reader = Reader(encoding, black_level, white_level, max_pixels)
-    if illuminant is not None and request != Request():
+    if illuminant is not None and request not in (Request(), Request("msgp")):
         raise MsgpError(
             "--illuminant gives the light, so nothing is estimated. "
             "Leave out the method, its options, the mask, the level and the frame options."
         )
     if target.is_dir() and target.suffix.lower() != ".zarr":
         target = target / output_name(source)
-    check_outputs(target, figure, [source, mask], overwrite=overwrite)
+    check_outputs(target, figure, [source, mask, *files_among(options)], overwrite=overwrite)
     image = reader.read(source)
     for note in check_destination(target, image, overwrite=overwrite):
         report(f"Warning: {note}")

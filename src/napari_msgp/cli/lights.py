@@ -26,7 +26,7 @@ SLOW_PIXELS = 50_000_000
 class Request:
     """How to estimate. It is checked once, before any file is read."""
 
-    method: str = "msgp"
+    method: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
     mask_file: Path | None = None
     level: int | None = None
@@ -35,7 +35,7 @@ class Request:
     smoothing: float | None = None
 
     def __post_init__(self) -> None:
-        method = get_method(self.method)
+        method = get_method(self.method, self.options)
         method.resolve(self.options)
         if self.mask is None and method.needs_mask:
             raise MsgpError(f"The {method.name} method needs a neutral region. Give it as --mask.")

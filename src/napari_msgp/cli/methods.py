@@ -1,7 +1,10 @@
 """`msgp methods`."""
 
-from ..estimation.registry import METHODS
-from .options import flag_name
+from collections.abc import Iterable
+
+from ..estimation.options import Option
+from ..estimation.registry import COMMON_OPTIONS, METHODS
+from .options import flag_name, placeholder, shown_default
 
 
 def methods() -> None:
@@ -9,6 +12,12 @@ def methods() -> None:
     for method in METHODS.values():
         print(f"{method.name}\n    {method.summary}")
         if method.options:
-            print(
-                "   ", "  ".join(f"{flag_name(own.name)} {own.default}" for own in method.options)
-            )
+            print(f"    {_usage(method.options)}")
+    print(f"\nWith any method:\n    {_usage(COMMON_OPTIONS.values())}")
+
+
+def _usage(options: Iterable[Option]) -> str:
+    return "  ".join(
+        f"{flag_name(option)} {shown_default(option) or placeholder(option)}".strip()
+        for option in options
+    )

@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,18 +10,22 @@ import typer
 
 from ..errors import MsgpError
 from ..estimation.options import Option
-from ..estimation.registry import METHODS, OPTIONS
+from ..estimation.registry import COMMON_OPTIONS, METHODS, OPTIONS
 from .output import report_error
 
 READING_PANEL = "What the pixel values mean"
 METHOD_PANEL = "Method"
+COMMON_PANEL = "With any method"
+TUNING_PANEL = "Fine-tuning a method"
+EVERY_OPTION = OPTIONS | COMMON_OPTIONS
 
 MethodName = Annotated[
-    str,
+    str | None,
     typer.Option(
         "--method",
         metavar="NAME",
-        help=f"One of: {', '.join(METHODS)}. 'msgp methods' describes them.",
+        help=f"One of: {', '.join(METHODS)}. 'msgp methods' describes them. By default msgp, "
+        "unless an option such as --model implies another.",
         rich_help_panel=METHOD_PANEL,
     ),
 ]
@@ -82,52 +86,95 @@ Overwrite = Annotated[
 
 
 def command(function: Callable[..., None]) -> Callable[..., None]:
-    """Give a command one-line errors, and a flag for each option in the registry.
+    """Give a command one-line errors and, if it takes `options`, a flag for each in the registry.
 
-    The function's keyword `options` receives the method options that the user gave.
+    `options` receives those that the user gave. A parameter of the function's own replaces the
+    flag of the same name.
     """
     signature = inspect.signature(function, eval_str=True)
-    own = [parameter for name, parameter in signature.parameters.items() if name != "options"]
+    own = dict(signature.parameters)
+    takes_options = own.pop("options", None) is not None
+    flags = [option for name, option in EVERY_OPTION.items() if takes_options and name not in own]
 
     @functools.wraps(function)
     def run(**arguments: Any) -> None:
-        given = {name: arguments.pop(name, None) for name in OPTIONS}
-        options = {name: value for name, value in given.items() if value is not None}
+        if takes_options:
+            values = {option.name: arguments.pop(option.name) for option in flags}
+            arguments["options"] = {
+                name: value for name, value in values.items() if value is not None
+            }
         try:
-            function(**arguments, options=options)
+            function(**arguments)
         except BrokenPipeError:
             raise  # as with `| head`; typer ends quietly
         except (MsgpError, OSError, MemoryError) as error:
             report_error(error)
             raise typer.Exit(1) from None
 
-    parameters = [*own, *map(_flag, OPTIONS.values())]
+    parameters = [*own.values(), *map(_flag, flags)]
     run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return run
 
 
-def flag_name(option_name: str) -> str:
-    return "--" + option_name.replace("_", "-")
+def files_among(options: Mapping[str, Any]) -> list[Path]:
+    """The files that these options name. They are inputs, so no output may replace one."""
+    return [
+        Path(value)
+        for name, value in options.items()
+        if EVERY_OPTION[name].kind == "file" and value not in EVERY_OPTION[name].choices
+    ]
+
+
+def flag_name(option: Option) -> str:
+    return "--" + option.name.replace("_", "-")
+
+
+def placeholder(option: Option) -> str:
+    """What follows the option's flag."""
+    return {
+        "number": "NUMBER",
+        "choice": "|".join(option.choices),
+        "flag": "",
+        "file": "|".join([*option.choices, "FILE"]),
+        "corners": "X1,Y1,...",
+    }[option.kind]
+
+
+def shown_default(option: Option) -> str:
+    """The default, where there is one to type."""
+    return "" if option.default is None or option.kind == "flag" else str(option.default)
 
 
 def _flag(option: Option) -> inspect.Parameter:
-    users: dict[Any, list[str]] = {}
-    for method in METHODS.values():
-        for own in method.options:
-            if own.name == option.name:
-                users.setdefault(own.default, []).append(method.name)
-    defaults = "; ".join(f"{default} for {', '.join(names)}" for default, names in users.items())
+    if option.name in COMMON_OPTIONS:
+        panel = COMMON_PANEL
+    else:
+        panel = TUNING_PANEL if option.kind in ("number", "choice") else METHOD_PANEL
     described = typer.Option(
-        flag_name(option.name),
-        metavar="|".join(option.choices) or "NUMBER",
-        help=f"{option.help} By default {defaults}.",
-        rich_help_panel=METHOD_PANEL,
+        flag_name(option),
+        metavar="NAME" if option.kind == "choice" else placeholder(option).split("|")[-1],
+        help=f"{option.help} {_defaults_and_methods(option)}".strip(),
+        rich_help_panel=panel,
     )
-    kind: Any = type(option.default) | None
+    # Every flag is None when left out, so that only what the user typed can imply a method.
+    kind: Any = (str if option.kind in ("file", "corners") else type(option.default)) | None
     return inspect.Parameter(
         option.name,
         inspect.Parameter.KEYWORD_ONLY,
         default=None,
         annotation=Annotated[kind, described],
     )
+
+
+def _defaults_and_methods(option: Option) -> str:
+    users: dict[str, list[str]] = {}
+    for method in METHODS.values():
+        for own in method.options:
+            if own.name == option.name:
+                users.setdefault(shown_default(own), []).append(method.name)
+    uses = [f"{default} for {', '.join(names)}".strip() for default, names in users.items()]
+    text = "; ".join(uses) or shown_default(option)
+    if not text:
+        return ""
+    return f"By default {text}." if shown_default(option) else f"Only {text}."
