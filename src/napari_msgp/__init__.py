@@ -8,11 +8,13 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from .collection.batch import process_collection as process_collection
     from .color.angles import angular_error as angular_error
+    from .color.correction import Correction as Correction
     from .color.image import ColorImage as ColorImage
     from .correction.images import correct as correct
     from .errors import MsgpError as MsgpError
     from .estimation.estimate import estimate as estimate
     from .estimation.estimate import estimate_frames as estimate_frames
+    from .estimation.registry import methods as methods
     from .estimation.result import Estimate as Estimate
     from .evaluation.evaluate import evaluate as evaluate
     from .io.reading import read_image as read_image
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 # Names load on first use, so that importing the package costs no numba, napari or Qt.
 _HOMES = {
     "ColorImage": "color.image",
+    "Correction": "color.correction",
     "Estimate": "estimation.result",
     "MsgpError": "errors",
     "angular_error": "color.angles",
@@ -29,6 +32,7 @@ _HOMES = {
     "estimate": "estimation.estimate",
     "estimate_frames": "estimation.estimate",
     "evaluate": "evaluation.evaluate",
+    "methods": "estimation.registry",
     "process_collection": "collection.batch",
     "read_image": "io.reading",
     "run": "viewer.console",

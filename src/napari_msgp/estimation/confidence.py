@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from .clues import Clues
+from .clues import Clues, survey
 from .finding import Finding
 from .scene import Scene
 
@@ -21,9 +21,9 @@ def judge(scene: Scene, finding: Finding) -> tuple[float, list[str]]:
     """The confidence, roughly the chance that the error is under 5°, and the warnings."""
     if finding.confidence is not None:
         return finding.confidence, list(finding.warnings)
-    if scene.thumbnail.poll is None:
+    if (votes := scene.votes) is None:
         return 0.0, [f"Too little usable detail to check this estimate. {_MARK}."]
-    votes, clues = scene.thumbnail.poll
+    clues = survey(scene.thumbnail.linear, votes)
     light, split = finding.light.tolist(), clues.split
     # A logistic fit. Scatter that the voters' own texture explains averages out, and scatter
     # between smooth surfaces does not: hence the minus.

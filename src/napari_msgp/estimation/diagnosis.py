@@ -1,44 +1,11 @@
-"""Slow, close looks at a frame's values: is it clipped, and why does it give no estimate?"""
+"""A slow, close look at a frame's values: why does it give no estimate?"""
 
 import numpy as np
 
 from ..kernels.pixels import Decoder
-from ..progress import Progress
 from .source import NUMPY_TILE_PIXELS, Source
 
 SMALLEST_SIDE = 8
-
-
-def piles_up_at(peak: float, source: Source, black: float, progress: Progress) -> bool:
-    """Whether the largest value is a ceiling, though it is no converter's largest code."""
-    near = peak - 0.02 * (peak - black)
-    total = just_below = at_peak = in_two_channels = 0
-    colors: set[bytes] = set()
-    for window in source.windows(NUMPY_TILE_PIXELS):
-        progress(0)
-        values, mask = source.read(window)
-        is_near = np.maximum(np.maximum(values[..., 0], values[..., 1]), values[..., 2]) >= near
-        total += is_near.size if mask is None else int(np.count_nonzero(mask))
-        bright = values[is_near if mask is None else is_near & mask]
-        channels = (bright == peak).sum(axis=1)
-        just_below += int(np.count_nonzero(channels == 0))
-        at_peak += int(np.count_nonzero(channels))
-        in_two_channels += int(np.count_nonzero(channels > 1))
-        top = bright[channels > 0]
-        colors.update(color.tobytes() for color in top[:: len(top) // 64 + 1])
-    # Different colours share one value only under a ceiling. A small spot with equal channels is
-    # a blown highlight; a wide one is a neutral background.
-    shared = len(colors) > 2 and at_peak > just_below
-    return shared or just_below < in_two_channels < 0.2 * total
-
-
-def is_outshone(peak: float, source: Source, black: float, progress: Progress) -> bool:
-    """Whether more of the frame, mask aside, is well above `peak` than a scale bar would cover."""
-    whole, above, brighter = Source(source.data, None), peak + 0.05 * (peak - black), 0
-    for window in whole.windows(NUMPY_TILE_PIXELS):
-        progress(0)
-        brighter += int(np.count_nonzero((whole.read(window)[0] > above).any(axis=-1)))
-    return brighter > 0.01 * source.shape[0] * source.shape[1]
 
 
 def why_unusable(source: Source, decoder: Decoder, peak_is_ceiling: bool) -> str:

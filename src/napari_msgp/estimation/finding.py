@@ -28,3 +28,6 @@ class Finding:
     correction: Correction | None = None
     light_map: Array | None = None
     chart: Any = None
+    basis: str = ""
+    reason: str = ""
+    msgp_light: NDArray[np.floating] | None = None

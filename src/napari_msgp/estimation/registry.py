@@ -1,12 +1,15 @@
 """Every method. One function and one entry here put it in the API, widget and command line."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
-from importlib import import_module
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..errors import MsgpError
+from .finding import Finding
+from .methods import auto, background, classic, msgp, plus
 from .options import (
+    ADAPTATION,
+    ALL_PIXELS,
     BANDWIDTH,
     CLUSTERING,
     CLUSTERS,
@@ -20,7 +23,7 @@ from .options import (
     Option,
 )
 
-COMMON_OPTIONS: dict[str, Option] = {}
+COMMON_OPTIONS = {option.name: option for option in (ADAPTATION, ALL_PIXELS)}
 
 
 @dataclass(frozen=True)
@@ -29,26 +32,24 @@ class Method:
 
     Attributes
     ----------
-    home
-        The module of its function, which has the method's name and takes a `Scene` and the
-        options. It is imported on first use, so that listing methods loads no numba.
+    function
+        From a `Scene` and the options to a `Finding`.
     selects_gray_pixels
         Whether its estimates hold a grayness map and candidate points.
     general
         False if it suits only a special kind of image, or needs a mask.
+    reads_flat_patches
+        Whether its evidence looks like drawn boxes, so that those must not be left out.
     """
 
     name: str
-    home: str
+    function: Callable[..., Finding] = field(repr=False)
     summary: str
     options: tuple[Option, ...] = ()
     selects_gray_pixels: bool = False
     needs_mask: bool = False
     general: bool = True
-
-    @property
-    def function(self) -> Callable[..., Any]:
-        return getattr(import_module(f".{self.home}", __package__), self.name.replace("-", "_"))
+    reads_flat_patches: bool = False
 
     def resolve(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """All of the method's options, checked, and the common ones that are not at default."""
@@ -68,58 +69,62 @@ class Method:
 
 _ALL = (
     Method(
+        "auto",
+        auto.auto,
+        "Decides what the picture offers: gray pixels, a blank background, or no white at all.",
+        selects_gray_pixels=True,
+    ),
+    Method(
         "msgp",
-        "methods.msgp",
+        msgp.msgp,
         "Mean-Shifted Gray Pixel: the largest cluster among the grayest pixels.",
         (PERCENTAGE, BANDWIDTH, CONTRAST, CLUSTERING, DISTANCE, CLUSTERS),
         selects_gray_pixels=True,
     ),
     Method(
         "msgp-plus",
-        "methods.plus",
-        "The most accurate: every pixel votes, by how gray and how bright it is.",
+        plus.msgp_plus,
+        "Every pixel votes, by how gray and how bright it is.",
         selects_gray_pixels=True,
     ),
     Method(
         "gray-pixel",
-        "methods.msgp",
+        msgp.gray_pixel,
         "The mean of the grayest pixels, by the original luminance-dependent grayness.",
         (PERCENTAGE,),
         selects_gray_pixels=True,
     ),
     Method(
         "gray-pixel-angular",
-        "methods.msgp",
+        msgp.gray_pixel_angular,
         "The mean of the grayest pixels: MSGP without mean shift.",
         (PERCENTAGE, CONTRAST),
         selects_gray_pixels=True,
     ),
-    Method("white-patch", "methods.classic", "The largest value of each channel."),
-    Method("gray-world", "methods.classic", "The mean colour."),
+    Method("white-patch", classic.white_patch, "The largest value of each channel."),
+    Method("gray-world", classic.gray_world, "The mean colour."),
     Method(
         "general-gray-world",
-        "methods.classic",
+        classic.general_gray_world,
         "Shades of gray after smoothing.",
         (NORM, replace(SIGMA, default=1.0)),
     ),
-    Method("shades-of-gray", "methods.classic", "A mean that favours bright pixels.", (NORM,)),
-    Method("gray-edge-1", "methods.classic", "The mean colour of edges.", (NORM, SIGMA)),
+    Method("shades-of-gray", classic.shades_of_gray, "A mean that favours bright pixels.", (NORM,)),
+    Method("gray-edge-1", classic.gray_edge_1, "The mean colour of edges.", (NORM, SIGMA)),
     Method(
-        "gray-edge-2", "methods.classic", "The mean colour of second derivatives.", (NORM, SIGMA)
+        "gray-edge-2", classic.gray_edge_2, "The mean colour of second derivatives.", (NORM, SIGMA)
     ),
-    Method("lsrs", "methods.classic", "Local surface reflectance statistics.", (GRID,)),
-    Method(
-        "pca", "methods.classic", "The main axis of the darkest and brightest pixels.", (EXTREMES,)
-    ),
+    Method("lsrs", classic.lsrs, "Local surface reflectance statistics.", (GRID,)),
+    Method("pca", classic.pca, "The main axis of the darkest and brightest pixels.", (EXTREMES,)),
     Method(
         "brightfield",
-        "methods.background",
+        background.brightfield,
         "For transmitted light: the colour of the blank background.",
         general=False,
     ),
     Method(
         "reference",
-        "methods.background",
+        background.reference,
         "The colour of a region that you mark as neutral.",
         needs_mask=True,
         general=False,
@@ -127,6 +132,24 @@ _ALL = (
 )
 METHODS = {method.name: method for method in _ALL}
 OPTIONS = {option.name: option for method in _ALL for option in method.options}
+
+
+def methods() -> list[Method]:
+    """List the ways to find the light.
+
+    Returns
+    -------
+    list
+        For each method its ``name``, a ``summary`` and its ``options``, each of which has a
+        ``name``, a ``default`` and a line of ``help``.
+
+    Examples
+    --------
+    >>> import napari_msgp as msgp
+    >>> [method.name for method in msgp.methods()][:3]
+    ['auto', 'msgp', 'msgp-plus']
+    """
+    return list(_ALL)
 
 
 def get_method(name: str | None, options: Mapping[str, Any] = {}) -> Method:

@@ -13,6 +13,7 @@ from ..color.angles import gains_for
 from ..color.correction import Correction
 from ..color.image import Array, as_dask, local
 from ..color.primaries import Primaries
+from ..color.temperature import temperature_of
 from ..color.transfer import LINEAR, Curve
 
 KEPT, REJECTED = 1, 2
@@ -37,6 +38,8 @@ class Estimate:
         How the pixel values were read. `white_level` is None unless a file or the user stated it.
     dtype, peak
         The type of the stored values, and the largest that the method saw.
+    saturation
+        The stored value at which the image clips, or None if nothing shows one.
     level
         The pyramid level used. The maps and coordinates are on that level's pixel grid.
     grayness
@@ -88,6 +91,7 @@ class Estimate:
     light_map: Array | None = field(default=None, repr=False)
     chart: Any = field(default=None, repr=False)
     primaries: Primaries | None = field(default=None, repr=False)
+    saturation: float | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "correction", replace(self.correction, gains=self.gains))
@@ -101,6 +105,11 @@ class Estimate:
     def encoding(self) -> str:
         """The name of the transfer curve that was assumed."""
         return self.curve.name
+
+    @property
+    def temperature(self) -> tuple[float, float] | None:
+        """The light in kelvin and Duv; None without `primaries`, or far from any black body."""
+        return temperature_of(self.illuminant, self.primaries)
 
     @cached_property
     def gray_mask(self) -> Array | None:
@@ -129,6 +138,7 @@ class Estimate:
 
     def to_dict(self) -> dict[str, Any]:
         """The result and its settings as plain values, ready for JSON."""
+        temperature = self.temperature
         return {
             "method": self.method,
             "illuminant": self.illuminant.tolist(),
@@ -144,6 +154,8 @@ class Estimate:
             "reason": self.reason,
             "left_out": dict(self.left_out),
             "correction": self.correction.to_dict(),
+            "temperature": temperature and {"kelvin": temperature[0], "duv": temperature[1]},
+            "chart": None if self.chart is None else self.chart.to_dict(),
         }
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,13 +12,25 @@ from numpy.typing import NDArray
 from ..color.image import Array, ColorImage, local
 from ..color.levels import FULL_SCALE_CODES, Levels
 from ..errors import NoEstimateError
-from ..kernels.peak import peak_of
 from ..kernels.pixels import Decoder, Pixels
+from ..kernels.sampling import cell_means
 from ..kernels.threads import in_background
 from ..progress import Progress, portion
-from .diagnosis import SMALLEST_SIDE, is_outshone, piles_up_at, why_unusable
-from .source import Source, Window
-from .thumbnail import CELLS, Thumbnail
+from .diagnosis import SMALLEST_SIDE, why_unusable
+from .grid import Grid, Window, spread
+from .saturation import hidden_ceiling, is_outshone, piles_up_at
+from .source import DENSE, SPARSE, THUMBNAIL_SIDE, Source
+from .votes import Planes, Votes, vote
+
+Made = TypeVar("Made")
+
+
+@dataclass(frozen=True, eq=False)
+class Thumbnail:
+    """The mean 3×h×w `linear` light in the cells of a `grid`; NaN where no sample is usable."""
+
+    grid: Grid
+    linear: Planes
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +46,9 @@ class Tile:
 class Scene:
     """`image` says what the values mean, and `source` gives this frame's.
 
-    `known_grayness` is this frame's map from an earlier run of the same method.
+    `known_grayness` is this frame's map from an earlier run of the same method. A method may
+    skip the maps that only show its evidence unless the caller `wants_maps`. `ceiling` is the
+    level at which the values clip, where that is below the stated white or the largest value.
     """
 
     image: ColorImage
@@ -43,30 +57,41 @@ class Scene:
     peak: float | None
     progress: Progress
     known_grayness: Array | None = None
-    _made: dict[str, Any] = field(default_factory=dict, init=False)
+    wants_maps: bool = True
+    ceiling: float | None = None
+    _made: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, image: ColorImage, source: Source, progress: Progress) -> Scene:
+    def of(
+        cls, image: ColorImage, source: Source, progress: Progress, *, all_pixels: bool = False
+    ) -> Scene:
         if min(source.shape) < SMALLEST_SIDE:
             raise NoEstimateError(
                 f"The image is too small ({source.shape[0]}×{source.shape[1]}) to show its light. "
                 f"Use at least {SMALLEST_SIDE}×{SMALLEST_SIDE} pixels."
             )
-        if image.white_level is not None:
-            return cls(
-                image, source, Decoder(Levels.of(image, None), image.white_level), None, progress
-            )
-        share = 0.05 if source.in_memory else 0.3
-        peak = _find_peak(source, portion(progress, 0, share))
-        decoder = Decoder(Levels.of(image, peak), max(peak, image.black_level))
-        scene = cls(image, source, decoder, peak, portion(progress, share, 1))
-        if peak - image.black_level < 1e-30:
+        share = 0.05 if source.in_memory else 0.4
+        source.survey(portion(progress, 0, share))
+        black, white = image.black_level, image.white_level
+        highest = white or source.peak()
+        ceiling = None if all_pixels else hidden_ceiling(source.samples(), black, highest)
+        peak = None if white else ceiling or highest
+        decoder = Decoder(Levels.of(image, peak), max(ceiling or highest, black))
+        scene = cls(image, source, decoder, peak, portion(progress, share, 1), ceiling=ceiling)
+        if highest - black < 1e-30:
             raise scene.nothing_usable()
         return scene
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.source.shape
+
+    @property
+    def saturation(self) -> float | None:
+        """The stored value at which the frame clips, if anything shows that it has one."""
+        is_known = self.ceiling or self.peak is None or self.peak in (1.0, *FULL_SCALE_CODES)
+        clips = is_known or hidden_ceiling(self.source.samples(), self.image.black_level, np.inf)
+        return self.decoder.saturation if clips else None
 
     def tile(self, window: Window, halo: int = 0) -> Tile:
         if window == self.source.everything:
@@ -84,40 +109,46 @@ class Scene:
         return Tile(self.decoder.pixels(*self.source.read((rows, columns))), window, core)
 
     def tiles(self, halo: int = 0, pixels: int | None = None) -> Iterator[Tile]:
-        """Go over the frame, reporting progress. One not in memory leaves its thumbnail."""
+        """Go over the frame, reporting progress."""
         windows = self.source.windows(pixels)
-        is_needed = not self.source.in_memory and "thumbnail" not in self._made
-        thumbnail = Thumbnail(self.source.bounds) if is_needed else None
         for done, window in enumerate(windows):
             self.progress(done / len(windows))
-            tile = self.tile(window, halo)
-            if thumbnail is not None:
-                thumbnail.add(tile.pixels, window, tile.core)
-            yield tile
-        if thumbnail is not None:
-            self._made["thumbnail"] = thumbnail
+            yield self.tile(window, halo)
+
+    def once(self, make: Callable[[Scene], Made]) -> Made:
+        """``make(self)``, worked out only on the first call."""
+        if make not in self._made:
+            self._made[make] = make(self)
+        return self._made[make]
+
+    def shrunk(self, side: int) -> Thumbnail:
+        """A copy of about side² cells, and at most 512², over the part that is not hidden."""
+        samples = self.source.samples(SPARSE if side <= THUMBNAIL_SIDE else DENSE)
+        shape = np.minimum(Grid.over(samples.grid.bounds, side).shape, samples.grid.shape)
+        grid = Grid(samples.grid.bounds, (int(shape[0]), int(shape[1])))
+        pixels = self.decoder.pixels(samples.values, samples.shown)
+        return Thumbnail(grid, cell_means(pixels, *map(spread, samples.grid.shape, grid.shape)))
+
+    def small(self, side: int) -> NDArray[np.float32]:
+        """The light of `shrunk` as an h×w×3 image."""
+        return np.ascontiguousarray(self.shrunk(side).linear.transpose(1, 2, 0))
 
     @property
     def thumbnail(self) -> Thumbnail:
-        if "thumbnail" not in self._made:
-            self._made["thumbnail"] = self._made.pop("started", self._surveyed)()
-        return self._made["thumbnail"]
+        return self.once(_thumbnail)
+
+    @property
+    def votes(self) -> Votes | None:
+        """The thumbnail's; None if it has no contrast."""
+        return self._made.pop("started", lambda: self.once(_votes))()
 
     def start_thumbnail(self) -> None:
-        self._made["started"] = in_background(self._surveyed)
+        """Count the votes on a spare thread."""
+        self._made["started"] = in_background(lambda: self.once(_votes))
 
-    def _surveyed(self) -> Thumbnail:
-        thumbnail = self.new_thumbnail(CELLS)
-        _ = thumbnail.poll
-        return thumbnail
-
-    def new_thumbnail(self, cells: int) -> Thumbnail:
-        thumbnail = Thumbnail(self.source.bounds, cells)
-        for tile in [self.tile(self.source.everything)] if self.source.in_memory else self.tiles():
-            thumbnail.add(tile.pixels, tile.window, tile.core)
-        return thumbnail
-
-    def map_of(self, compute: Callable[[Tile], NDArray[np.float32]], halo: int) -> Array:
+    def map_of(
+        self, compute: Callable[[Tile], NDArray], halo: int, dtype: type = np.float32
+    ) -> Array:
         """An H×W map, from its value on any tile. It is lazy if the frame is not in memory."""
         if self.source.in_memory:
             return compute(self.tile(self.source.everything))
@@ -125,7 +156,7 @@ class Scene:
 
         import dask.array as da
 
-        def block(block_info: dict[Any, Any]) -> NDArray[np.float32]:
+        def block(block_info: dict[Any, Any]) -> NDArray:
             down, across = block_info[None]["array-location"]
             tile = self.tile((slice(*down), slice(*across)), halo)
             return compute(tile)[tile.core]
@@ -133,8 +164,8 @@ class Scene:
         blocks = da.map_blocks(
             block,
             chunks=da.core.normalize_chunks(2048, self.shape),
-            meta=np.empty((0, 0), np.float32),
-            name=f"grayness-{uuid4().hex}",
+            meta=np.empty((0, 0), dtype),
+            name=f"map-{uuid4().hex}",
         )
         return local(blocks)
 
@@ -156,7 +187,7 @@ class Scene:
 
     def looks_clipped(self) -> bool:
         """Whether the saturation level is a true ceiling, and not just the brightest pixel."""
-        if self.peak is None or self.peak in FULL_SCALE_CODES:
+        if self.ceiling or self.peak is None or self.peak in FULL_SCALE_CODES:
             return True
         return piles_up_at(self.peak, self.source, self.decoder.levels.black, self.progress)
 
@@ -165,12 +196,10 @@ class Scene:
         return NoEstimateError(why_unusable(self.source, self.decoder, is_ceiling))
 
 
-def _find_peak(source: Source, progress: Progress) -> float:
-    windows, peak = source.windows(), 0.0
-    dtype = np.dtype(source.data.dtype)
-    for done, window in enumerate(windows):
-        progress(done / len(windows))
-        peak = max(peak, peak_of(*source.read(window)))
-        if dtype.kind != "f" and peak == np.iinfo(dtype).max:
-            break
-    return peak
+def _thumbnail(scene: Scene) -> Thumbnail:
+    return scene.shrunk(THUMBNAIL_SIDE)
+
+
+def _votes(scene: Scene) -> Votes | None:
+    with np.errstate(all="ignore"):
+        return vote(scene.thumbnail.linear)

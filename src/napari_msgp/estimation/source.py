@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 from ..color.image import Array, ColorImage, load
 from ..color.packing import packed_rgb
 from ..errors import MsgpError
+from ..kernels.peak import peak_of
+from ..progress import Progress, ignore_progress
+from .grid import Grid, Samples, Window
 
-Window = tuple[slice, slice]
 Block = tuple[NDArray, NDArray[np.bool_] | None]
 
 IN_MEMORY_PIXELS = 32_000_000
@@ -23,6 +25,9 @@ NUMPY_TILE_PIXELS = 1_000_000
 """For work in plain NumPy, to keep its temporary arrays small."""
 LEVEL_PIXELS = 16_000_000
 """The default pyramid level is the largest with at most this many pixels: a camera's detail."""
+THUMBNAIL_SIDE = 64
+SPARSE, DENSE = 4, 8
+"""Samples across a cell of the thumbnail."""
 
 
 def choose_level(image: ColorImage, level: int | None) -> int:
@@ -56,10 +61,17 @@ def checked_mask(mask: Any, image: ColorImage) -> Array | None:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """(H, W, C) `data`, and a `mask` that covers the same area at any resolution."""
+    """(H, W, C) `data`, and a `mask` that covers the same area at any resolution.
+
+    Also hidden are transparent pixels, those with the value `nodata`, and the cells of a grid that
+    are `drawn`.
+    """
 
     data: Array
     mask: Array | None
+    nodata: float | None = None
+    drawn: tuple[Grid, NDArray[np.bool_]] | None = None
+    _learnt: dict[int | str, Any] = field(default_factory=dict, init=False)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -76,12 +88,12 @@ class Source:
 
     @cached_property
     def bounds(self) -> Window:
-        """The smallest window that holds all of the mask."""
-        if self.mask is None:
+        """The smallest window that holds all that is neither masked nor drawn."""
+        if self.mask is None and self.drawn is None:
             return self.everything
         rows, columns = (np.zeros(size, bool) for size in self.shape)
         for window in self.windows():
-            part = self._mask_in(window, self.mask)
+            part = self._chosen(window)
             rows[window[0]] |= part.any(axis=1)
             columns[window[1]] |= part.any(axis=0)
         down, across = (
@@ -107,7 +119,7 @@ class Source:
         ]
 
     def read(self, window: Window) -> Block:
-        """The RGB values in a window, and which of them are neither masked nor transparent."""
+        """The RGB values in a window, and which of them are not hidden."""
         if not self.in_memory:
             return self._read(window)
         values, mask = self._whole
@@ -119,10 +131,52 @@ class Source:
 
     def _read(self, window: Window) -> Block:
         values = load(self.data[window])
-        mask = None if self.mask is None else self._mask_in(window, self.mask)
+        mask = None if self.mask is None and self.drawn is None else self._chosen(window)
         if values.shape[-1] == 4 and not (visible := values[..., 3] > 0).all():
             mask = visible if mask is None else mask & visible
+        if self.nodata is not None and (missing := is_nodata(values, self.nodata)).any():
+            mask = ~missing if mask is None else mask & ~missing
         return packed_rgb(values), mask
+
+    def peak(self) -> float:
+        """The largest value that is not hidden."""
+        self.survey()
+        if "peak" not in self._learnt:
+            self._learnt["peak"] = peak_of(*self._whole)
+        return self._learnt["peak"]
+
+    def samples(self, density: int = SPARSE) -> Samples:
+        self.survey()
+        if density not in self._learnt:
+            self._learnt[density] = self._blank_samples(density)
+            _take(self._learnt[density], self.everything, *self._whole)
+        return self._learnt[density]
+
+    def survey(self, progress: Progress = ignore_progress) -> None:
+        """Get the peak and all samples of a frame that is not in memory, in one pass over it."""
+        if self.in_memory or self._learnt:
+            return
+        found = {density: self._blank_samples(density) for density in (SPARSE, DENSE)}
+        windows, peak = self.windows(), 0.0
+        for done, window in enumerate(windows):
+            progress(done / len(windows))
+            block = self._read(window)
+            peak = max(peak, peak_of(*block))
+            for samples in found.values():
+                _take(samples, window, *block)
+        self._learnt.update({"peak": peak, **found})  # type: ignore[dict-item]
+
+    def _blank_samples(self, density: int) -> Samples:
+        grid = Grid.over(self.bounds, THUMBNAIL_SIDE, density)
+        dtype = packed_rgb(np.empty((0, 0, 3), self.data.dtype)).dtype
+        return Samples(grid, np.empty((*grid.shape, 3), dtype), np.ones(grid.shape, bool))
+
+    def _chosen(self, window: Window) -> NDArray[np.bool_]:
+        if self.drawn is None:
+            return self._mask_in(window, self.mask)
+        grid, cells = self.drawn
+        measured = grid.enlarge(~cells, window)
+        return measured if self.mask is None else measured & self._mask_in(window, self.mask)
 
     def _mask_in(self, window: Window, mask: Array) -> NDArray[np.bool_]:
         if tuple(mask.shape) == self.shape:
@@ -137,3 +191,17 @@ class Source:
         if isinstance(mask, np.ndarray):
             return mask[np.ix_(rows, columns)] > 0
         return load(mask[rows][:, columns]) > 0
+
+
+def is_nodata(values: NDArray, nodata: float) -> NDArray[np.bool_]:
+    return (values[..., 0] == nodata) | (values[..., 1] == nodata) | (values[..., 2] == nodata)
+
+
+def _take(samples: Samples, window: Window, values: NDArray, mask: NDArray | None) -> None:
+    """Fill in the samples that lie in a window, from its values."""
+    centres = [samples.grid.centres(axis) - span.start for axis, span in enumerate(window)]
+    down, across = (slice(*c.searchsorted([0, values.shape[a]])) for a, c in enumerate(centres))
+    places = centres[0][down, None] * values.shape[1] + centres[1][across]
+    samples.values[down, across] = values.reshape(-1, 3).take(places, axis=0)
+    if mask is not None:
+        samples.shown[down, across] = mask.take(places)

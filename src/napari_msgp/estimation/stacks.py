@@ -66,6 +66,7 @@ def _overall(frames: list[Estimate], failures: dict[Index, str]) -> Estimate:
         confidence=float(np.median(confidences)),
         warnings=warnings,
         peak=max(frame.peak or 0 for frame in frames) or None,
+        saturation=max(frame.saturation or 0 for frame in frames) or None,
     )
 
 

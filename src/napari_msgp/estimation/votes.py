@@ -1,4 +1,4 @@
-"""Every cell of the thumbnail votes for a light. `msgp-plus` and the confidence count the votes.
+"""Every cell of the thumbnail votes for a light, on two cues: local whites, and highlights.
 
 Colours are handled as chroma: log RGB less its mean. A cast shifts all chroma alike and scales all
 brightness (the geometric mean) alike, so nothing here prefers one camera's colours.
@@ -7,21 +7,16 @@ brightness (the geometric mean) alike, so nothing here prefers one camera's colo
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
-from numpy import float32 as f32
 from numpy.typing import NDArray
 
-from ..kernels import lanes as ln
-from ..kernels.approximations import LARGEST_SPREAD, angle_of, exp, log, spread_of
-from ..kernels.compiling import step
-from ..kernels.contrast import FLAT_CONTRAST
-from ..kernels.lanes import LANES, Lanes, load, store, where
+Planes = NDArray[np.float32]
+"""3×h×w, or h×w. NaN marks an unusable cell."""
 
-Plane = NDArray[np.float32]
-Grid = tuple[int, int, int]
-"""Where the cells begin and end on a sheet, and the step from row to row."""
-
+FLAT_SLOPE = 1e-4
+LARGEST_ANGLE = float(np.arccos(1 / np.sqrt(3)))
 GRAYNESS_FLOOR = 0.01
 """In radians. Noise hides smaller angles, so no cell may win by being grayer than this."""
 NEIGHBOURHOOD = 15
@@ -30,212 +25,133 @@ WHITE_SHARPNESS = 16
 """A cell 4% darker than its local white has half the vote."""
 HIGHLIGHT_SURROUND = 5
 """The cells across which a highlight's surface colour is taken."""
+ROUNDING = 1e-5
+"""A cell that exceeds its surround by less than this share is no highlight."""
 CONSENSUS_WIDTH = 0.2
 """In chroma, about 6.5°: the Gaussian kernel of the one mean-shift step that discounts outliers."""
 
-LINEAR, CHROMA, WEIGHTS, FINAL_WEIGHTS, GRAYNESS, _SCRATCH = 0, 3, 9, 11, 13, 14
-_SUM, _LARGEST = False, True
-_BORDER = NEIGHBOURHOOD // 2
-_DEGREE = f32(np.radians(1))
-_ROUNDING = f32(1e-5)
-"""A cell that exceeds its surround by less than this share is no highlight."""
+
+@dataclass(frozen=True, eq=False)
+class Ballot:
+    """One cue's votes: the 3×h×w `chroma` that each cell votes for, and h×w `weights` of sum 1."""
+
+    chroma: Planes
+    weights: Planes
+
+    @property
+    def mean(self) -> NDArray[np.float64]:
+        return (self.chroma.reshape(3, -1) @ self.weights.ravel()).astype(np.float64)
+
+    def squared_distances(self, centre: NDArray[np.float64]) -> Planes:
+        return np.square(self.chroma - centre.astype(np.float32)[:, None, None]).sum(axis=0)
+
+    def near(self, centre: NDArray[np.float64]) -> Ballot:
+        """The same votes, of which those far from `centre` count less."""
+        apart = self.squared_distances(centre) / (2 * CONSENSUS_WIDTH**2)
+        weights = self.weights * np.exp(-np.minimum(apart, 30))
+        return Ballot(self.chroma, weights / weights.sum())
 
 
 @dataclass(frozen=True, eq=False)
 class Votes:
-    """The votes of h×w cells, on two cues: local whites, and highlights.
+    """`cast` and `counted` are the ballots before and after the mean-shift step.
 
-    Attributes
-    ----------
-    planes
-        Of h×w. From `LINEAR` on, the three of the cells' light. From `CHROMA`, three for each cue:
-        what a cell votes for. From `WEIGHTS` and `FINAL_WEIGHTS`, one for each cue: how strongly,
-        before and after the mean-shift step. A cue's weights add up to 1, or to 0 if it has no
-        votes. `GRAYNESS` is in radians, and NaN where unusable.
-    consensus
-        The chroma of the light.
+    Local whites come first, then highlights if the picture has any. `grayness` is in radians.
     """
 
-    planes: Plane
+    grayness: Planes
+    cast: list[Ballot]
+    counted: list[Ballot]
     consensus: NDArray[np.float64]
-
-    @property
-    def strength(self) -> Plane:
-        return self.planes[WEIGHTS] + self.planes[WEIGHTS + 1]
-
-    @property
-    def grayness(self) -> Plane:
-        return self.planes[GRAYNESS]
 
     @property
     def light(self) -> NDArray[np.float64]:
         return np.exp(self.consensus)
 
 
-def blank_votes(height: int, width: int) -> tuple[Votes, Plane]:
-    """Votes for `vote` to fill in, and the sheets of which they are a view.
-
-    A sheet is flat and has a border of unusable cells, so that every step is one long loop. Two
-    more rows take what the last vector overshoots.
-    """
-    sheets = np.empty((_SCRATCH + 4, height + 2 * _BORDER + 2, width + _BORDER), np.float32)
-    planes = sheets[:_SCRATCH, _BORDER : _BORDER + height, :width]
-    return Votes(planes, np.zeros(3)), sheets.reshape(len(sheets), -1)
-
-
-@step
-def vote(sums: Plane, sheets: Plane, consensus: NDArray[np.float64]) -> bool:
-    """From each cell's sums of R, G, B and 1. False if no cell has any contrast."""
-    height, width, _ = sums.shape
-    pitch = width + _BORDER
-    grid = _BORDER * pitch, (_BORDER + height) * pitch, pitch
-    for sheet in range(len(sheets)):
-        for i in range(sheets.shape[1]):
-            sheets[sheet, i] = np.nan
-    for channel in range(3):
-        for y in range(height):
-            line = sheets[LINEAR + channel][(y + _BORDER) * pitch :]
-            for x in range(width):
-                line[x] = sums[y, x, channel] / sums[y, x, 3]
-    if not _find_grayness(sheets, grid):
-        return False
-    _cast(sheets, grid)
-    _count(sheets, grid, consensus)
-    return True
+def vote(linear: Planes) -> Votes | None:
+    """The votes of a thumbnail's cells, or None if no cell has any contrast."""
+    logs = np.log(linear)
+    angles = _angles_to_gray(logs)
+    if not (angles < LARGEST_ANGLE - 1e-3).any():
+        return None
+    grayness = mean_around(angles, 3)
+    trust = 1 / np.square(grayness + GRAYNESS_FLOOR)
+    cast = [b for b in (_local_whites(logs, trust), _highlights(linear, trust)) if b is not None]
+    counted = [ballot.near(_mean_of(cast)) for ballot in cast]
+    return Votes(grayness, cast, counted, _mean_of(counted)) if cast else None
 
 
-@step
-def _find_grayness(sheets: Plane, grid: Grid) -> bool:
-    """This also leaves the cells' logs in place of the first cue's chroma."""
-    logs, angles, has_contrast = sheets[CHROMA:], sheets[_SCRATCH], 0
-    for channel in range(3):
-        for i in _vectors(grid):
-            store(logs[channel], i, log(load(sheets[LINEAR + channel], i)))
-    for i in _vectors(grid):
-        r, g, b = _slope(logs[0], i, grid), _slope(logs[1], i, grid), _slope(logs[2], i, grid)
-        spread = ln.nan_unless(_is_usable(sheets, i), spread_of(r, g, b, f32(FLAT_CONTRAST)))
-        has_contrast |= ln.bits_of(spread < LARGEST_SPREAD)
-        store(angles, i, angle_of(spread, _DEGREE))
-    _window_mean(angles, 3, sheets, grid, sheets[GRAYNESS])
-    return has_contrast != 0
+def _angles_to_gray(logs: Planes) -> Planes:
+    """MSGP's grayness, with the gradient as the contrast. A flat cell takes the largest angle."""
+    slopes = gradient_size(logs)
+    total = slopes.sum(axis=0)
+    angles = np.arctan2(np.sqrt(3 * np.square(slopes - total / 3).sum(axis=0)), total)
+    angles[total <= FLAT_SLOPE] = LARGEST_ANGLE
+    angles[np.isnan(logs[0])] = np.nan
+    return angles
 
 
-@step
-def _cast(sheets: Plane, grid: Grid) -> None:
-    whites, highlights = sheets[CHROMA:], sheets[CHROMA + 3 :]
-    level, local_white = sheets[_SCRATCH], sheets[_SCRATCH + 1]
-    for channel in range(3):
-        _window_mean(
-            sheets[LINEAR + channel], HIGHLIGHT_SURROUND, sheets, grid, highlights[channel]
-        )
-    for i in _vectors(grid):
-        store(level, i, _set_chroma(whites, i, _load_rgb(whites, i)))
-    _window(level, NEIGHBOURHOOD, _LARGEST, sheets[-1], grid, local_white)
-    for i in _vectors(grid):
-        softened = load(sheets[GRAYNESS], i) + GRAYNESS_FLOOR
-        trust, own = 1 / (softened * softened), load(level, i)
-        whiteness = own + WHITE_SHARPNESS * (own - load(local_white, i))
-        store(sheets[WEIGHTS], i, _or(trust * exp(whiteness), 0))
-        # A highlight is the light's own colour, added to that of the surface around it.
-        (r, g, b), around = _load_rgb(sheets[LINEAR:], i), _load_rgb(highlights, i)
-        logs = _log_excess(r, around[0]), _log_excess(g, around[1]), _log_excess(b, around[2])
-        store(sheets[WEIGHTS + 1], i, _or(trust * exp(2 * _set_chroma(highlights, i, logs)), 0))
+def _local_whites(logs: Planes, trust: Planes) -> Ballot | None:
+    """The lightest surface in a part of the view is often white, even in shade."""
+    level = logs.sum(axis=0) / 3
+    brightest_nearby = largest_around(level, NEIGHBOURHOOD)
+    return _ballot(logs, trust * np.exp(level + WHITE_SHARPNESS * (level - brightest_nearby)))
 
 
-@step
-def _count(sheets: Plane, grid: Grid, consensus: NDArray[np.float64]) -> None:
-    _weigh(sheets, WEIGHTS, grid, consensus)
-    for cue in range(2):
-        for i in _vectors(grid):
-            r, g, b = _load_rgb(sheets[CHROMA + 3 * cue :], i)
-            r, g, b = r - consensus[0], g - consensus[1], b - consensus[2]
-            apart = (r * r + g * g + b * b) * f32(0.5 / CONSENSUS_WIDTH**2)
-            near = exp(0 - ln.smaller(apart, 30))
-            store(sheets[FINAL_WEIGHTS + cue], i, load(sheets[WEIGHTS + cue], i) * near)
-    _weigh(sheets, FINAL_WEIGHTS, grid, consensus)
+def _highlights(linear: Planes, trust: Planes) -> Ballot | None:
+    """A highlight is the light's own colour, added to that of the surface around it."""
+    excess = linear - mean_around(linear, HIGHLIGHT_SURROUND)
+    is_highlight = (excess > ROUNDING * linear).all(axis=0)
+    logs = np.log(np.fmax(excess, 1e-30))
+    return _ballot(logs, is_highlight * trust * np.exp(logs.sum(axis=0) * (2 / 3)))
 
 
-@step
-def _weigh(sheets: Plane, first: int, grid: Grid, mean: NDArray[np.float64]) -> None:
-    """Scale each cue's weights to add up to 1, and find the mean chroma under them."""
-    red = green = cues = 0.0
-    for cue in range(2):
-        weights = sheets[first + cue][grid[0] : grid[1]]
-        reds, greens = sheets[CHROMA + 3 * cue][grid[0] :], sheets[CHROMA + 3 * cue + 1][grid[0] :]
-        total = cue_red = cue_green = 0.0
-        for i in range(weights.size):
-            weight = np.float64(weights[i])
-            total += weight
-            cue_red, cue_green = cue_red + weight * reds[i], cue_green + weight * greens[i]
-        if total > 0:
-            red, green, cues = red + cue_red / total, green + cue_green / total, cues + 1
-            for i in range(weights.size):
-                weights[i] *= 1 / total
-    mean[0], mean[1], mean[2] = red / cues, green / cues, -(red + green) / cues
+def _ballot(logs: Planes, weights: Planes) -> Ballot | None:
+    weights = _known(weights)
+    total = weights.sum()
+    return Ballot(_known(logs - logs.sum(axis=0) / 3), weights / total) if total > 0 else None
 
 
-@step
-def _vectors(grid: Grid) -> range:
-    return range(grid[0], grid[1], LANES)
+def _mean_of(ballots: list[Ballot]) -> NDArray[np.float64]:
+    return sum((ballot.mean for ballot in ballots), np.zeros(3)) / len(ballots)
 
 
-@step
-def _is_usable(sheets: Plane, i: int) -> Lanes:
-    return 0 < load(sheets[LINEAR], i)  # noqa: SIM300
+def gradient_size(planes: Planes) -> Planes:
+    """By central differences. A neighbour that is missing counts as no change."""
+    down, across = np.zeros((2, *planes.shape), np.float32)
+    for slope, values in ((down, planes), (across.swapaxes(1, 2), planes.swapaxes(1, 2))):
+        steps = _known(values[:, 1:] - values[:, :-1])
+        slope[:, 1:] = steps
+        slope[:, :-1] += steps
+    return np.sqrt(down * down + across * across)
 
 
-@step
-def _or(value: Lanes, otherwise: Lanes) -> Lanes:
-    return where(value <= value, value, otherwise)
+def mean_around(planes: Planes, size: int) -> Planes:
+    """The mean of the usable cells among size×size; NaN at an unusable cell."""
+    # Sums over a window are products with band matrices, which is fastest at this size.
+    down, across = (_band(length, size) for length in planes.shape[-2:])
+    usable = ~np.isnan(planes if planes.ndim == 2 else planes[0])
+    counts = np.where(usable, down @ usable.astype(np.float32) @ across, np.nan)
+    return down @ _known(planes) @ across / counts
 
 
-@step
-def _load_rgb(sheets: Plane, i: int) -> tuple[Lanes, Lanes, Lanes]:
-    return load(sheets[0], i), load(sheets[1], i), load(sheets[2], i)
+def largest_around(plane: Planes, size: int) -> Planes:
+    """The largest usable value among size×size cells."""
+    for _ in range(2):
+        padded = np.full((len(plane) + size - 1, plane.shape[1]), np.nan, np.float32)
+        padded[size // 2 : size // 2 + len(plane)] = plane
+        plane = np.fmax.reduce([padded[i : i + len(plane)] for i in range(size)]).T
+    return plane
 
 
-@step
-def _slope(sheet: Plane, i: int, grid: Grid) -> Lanes:
-    """The gradient's size. A neighbour that is missing counts as no change."""
-    own, pitch = load(sheet, i), grid[2]
-    down = _or(load(sheet, i + pitch), own) - _or(load(sheet, i - pitch), own)
-    across = _or(load(sheet, i + 1), own) - _or(load(sheet, i - 1), own)
-    return ln.square_root(down * down + across * across)
+@lru_cache(maxsize=16)
+def _band(length: int, size: int) -> Planes:
+    places = np.arange(length)
+    return (np.abs(places[:, None] - places) <= size // 2).astype(np.float32)
 
 
-@step
-def _log_excess(value: Lanes, around: Lanes) -> Lanes:
-    return log(ln.nan_unless(value * _ROUNDING < value - around, value - around))
-
-
-@step
-def _set_chroma(chroma: Plane, i: int, logs: tuple[Lanes, Lanes, Lanes]) -> Lanes:
-    """Store the chroma of log RGB, 0 where that is unknown, and return its mean."""
-    level = (logs[0] + logs[1] + logs[2]) * f32(1 / 3)
-    for channel in range(3):
-        store(chroma[channel], i, _or(logs[channel] - level, 0))
-    return level
-
-
-@step
-def _window_mean(sheet: Plane, size: int, sheets: Plane, grid: Grid, out: Plane) -> None:
-    """NaN at the cells that are unusable."""
-    counts = sheets[-2]
-    for i in _vectors(grid):
-        store(counts, i, ln.nan_unless(_is_usable(sheets, i), 1))
-    _window(counts, size, _SUM, sheets[-1], grid, counts)
-    _window(sheet, size, _SUM, sheets[-1], grid, out)
-    for i in _vectors(grid):
-        store(out, i, ln.nan_unless(_is_usable(sheets, i), load(out, i) / load(counts, i)))
-
-
-@step
-def _window(sheet: Plane, size: int, largest: bool, spare: Plane, grid: Grid, out: Plane) -> None:
-    """The sum, or the largest, of the numbers in size×size cells."""
-    for source, target, stride in ((sheet, spare, 1), (spare, out, grid[2])):
-        for i in _vectors(grid):
-            result = ln.repeated(-np.inf if largest else 0)
-            for shift in range(-(size // 2), size // 2 + 1):
-                value = load(source, i + shift * stride)
-                result = ln.larger(result, value) if largest else result + _or(value, 0)
-            store(target, i, result)
+def _known(values: Planes) -> Planes:
+    values = values.copy(order="K")
+    values[np.isnan(values)] = 0
+    return values

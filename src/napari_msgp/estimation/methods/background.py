@@ -37,7 +37,7 @@ def reference(scene: Scene) -> Finding:
             "Mark a white or gray surface that is well lit, but not at the top of the range."
         )
     # A coarse copy, in which noise has averaged out, shows whether the region is one colour.
-    cells = scene.new_thumbnail(16 * 16).linear.reshape(3, -1).T
+    cells = scene.shrunk(16).linear.reshape(3, -1).T
     cells = cells[np.isfinite(cells[:, 0])]
     uneven = _mean_angle(cells, total) if len(cells) else 0.0
     confidence, warnings = _confidence(uneven), []
@@ -55,7 +55,7 @@ def brightfield(scene: Scene) -> Finding:
     """The colour of blank glass: a specimen only absorbs, so that is the brightest smooth area."""
     limit = CLIPPED_GLASS if scene.looks_clipped() else np.inf
     cell_count = int(np.clip(scene.shape[0] * scene.shape[1] / 16, 32**2, 256**2))
-    linear = scene.with_limit(1e6).new_thumbnail(cell_count).linear
+    linear = scene.with_limit(1e6).shrunk(round(cell_count**0.5)).linear
     seen = np.count_nonzero(np.isfinite(linear[0]))
     if seen == 0:
         raise scene.nothing_usable()

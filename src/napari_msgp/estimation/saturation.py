@@ -1,0 +1,72 @@
+"""The level at which a frame really clips, which need not be its stated white or its peak."""
+
+import numpy as np
+
+from ..color.levels import FULL_SCALE_CODES
+from ..progress import Progress
+from .grid import Samples
+from .source import NUMPY_TILE_PIXELS, Source
+
+HIGHEST_SHARE = 0.03
+"""Hot pixels and bars above the ceiling may cover up to this share of the picture."""
+GAP = 1.05
+"""They stand at least this factor above it."""
+PILE_WIDTH = 0.002
+FEWEST_PILED = 12
+
+
+def hidden_ceiling(samples: Samples, black: float, assumed: float) -> float | None:
+    """A level clearly below the `assumed` saturation, at which the values pile up and stop."""
+    if samples.values.dtype == np.uint8:  # so few codes that any even surface piles up
+        return None
+    values, shown = samples.values[::2, ::2], samples.shown[::2, ::2]
+    tops = np.fmax(np.fmax(values[..., 0], values[..., 1]), values[..., 2]).astype(np.float32)
+    tops = np.where(shown & np.isfinite(tops), tops - np.float32(black), 0)
+    highest = np.sort(tops, axis=None)[-max(round(HIGHEST_SHARE * tops.size), FEWEST_PILED) :]
+    ends = np.flatnonzero(np.append(highest[1:] > GAP * highest[:-1], True))
+    for end in ends[ends >= FEWEST_PILED]:
+        level = float(highest[end - FEWEST_PILED // 2])  # demosaicing overshoots here and there
+        if not 0 < level < 0.98 * (assumed - black):
+            continue
+        piled = np.abs(tops - level) <= PILE_WIDTH * level
+        near = np.abs(tops - level) <= 10 * PILE_WIDTH * level
+        count = np.count_nonzero(piled)
+        if count < max(FEWEST_PILED, 0.7 * np.count_nonzero(near)):
+            continue
+        # One even surface piles up too, but different colours share a value only under a ceiling.
+        low, high = np.percentile(values[piled].min(axis=1), [2, 98])
+        if high - low > 0.2 * level or level + black in FULL_SCALE_CODES:
+            return level + black
+    return None
+
+
+def piles_up_at(peak: float, source: Source, black: float, progress: Progress) -> bool:
+    """Whether the largest value is a ceiling, though it is no converter's largest code."""
+    near = peak - 0.02 * (peak - black)
+    total = just_below = at_peak = in_two_channels = 0
+    colors: set[bytes] = set()
+    for window in source.windows(NUMPY_TILE_PIXELS):
+        progress(0)
+        values, mask = source.read(window)
+        is_near = np.maximum(np.maximum(values[..., 0], values[..., 1]), values[..., 2]) >= near
+        total += is_near.size if mask is None else int(np.count_nonzero(mask))
+        bright = values[is_near if mask is None else is_near & mask]
+        channels = (bright == peak).sum(axis=1)
+        just_below += int(np.count_nonzero(channels == 0))
+        at_peak += int(np.count_nonzero(channels))
+        in_two_channels += int(np.count_nonzero(channels > 1))
+        top = bright[channels > 0]
+        colors.update(color.tobytes() for color in top[:: len(top) // 64 + 1])
+    # Different colours share one value only under a ceiling. A small spot with equal channels is
+    # a blown highlight; a wide one is a neutral background.
+    shared = len(colors) > 2 and at_peak > just_below
+    return shared or just_below < in_two_channels < 0.2 * total
+
+
+def is_outshone(peak: float, source: Source, black: float, progress: Progress) -> bool:
+    """Whether more of the frame, mask aside, is well above `peak` than a scale bar would cover."""
+    whole, above, brighter = Source(source.data, None), peak + 0.05 * (peak - black), 0
+    for window in whole.windows(NUMPY_TILE_PIXELS):
+        progress(0)
+        brighter += int(np.count_nonzero((whole.read(window)[0] > above).any(axis=-1)))
+    return brighter > 0.01 * source.shape[0] * source.shape[1]
