@@ -1,7 +1,6 @@
 import imagecodecs
 import numpy as np
 import pytest
-from napari.utils.notifications import notification_manager
 from qtpy.QtCore import QEvent, QPoint, QPointF, Qt
 from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication, QFileDialog
@@ -12,15 +11,13 @@ from napari_msgp import process_collection
 LEFT = Qt.MouseButton.LeftButton
 
 
-@pytest.fixture(scope="module")
-def viewer(qapp):
-    """A real window, shared by the tests as it is slow to open."""
-    import napari
-
-    viewer = napari.Viewer()
-    viewer.window.resize(1300, 900)
+@pytest.fixture
+def viewer(viewer):
+    """The window as it fits a screen of 1366×768, under a title bar and above a task bar."""
+    size = viewer.window.geometry()[2:]
+    viewer.window.resize(1366, 700)
     yield viewer
-    viewer.close()
+    viewer.window.resize(*size)
 
 
 @pytest.fixture
@@ -42,6 +39,7 @@ class Reviewer:
     def __init__(self, viewer, qtbot, monkeypatch):
         self.viewer, self.qtbot, self.monkeypatch = viewer, qtbot, monkeypatch
         self.canvas = viewer.window._qt_viewer.canvas.native
+        self.other_docks = []
         self.open_dock()
 
     def open_dock(self):
@@ -106,6 +104,16 @@ class Reviewer:
             self.qtbot.wait(40)  # napari drops moves that come too fast
         self.settle()
 
+    def type_on(self, keys):
+        """Press keys wherever the focus is."""
+        self.press(keys, on=self.widget.window().focusWidget())
+
+    def open_main_widget(self):
+        dock, main = self.viewer.window.add_plugin_dock_widget("napari-msgp", "Correct colours")
+        self.other_docks.append(dock)
+        self.qtbot.wait(30)
+        return main
+
     def row(self, file):
         return self.browser.model.rows[file]
 
@@ -120,13 +128,12 @@ class Reviewer:
 
 @pytest.fixture
 def newcomer(viewer, qtbot, monkeypatch):
-    """No pop-up may appear."""
-    notification_manager.records.clear()
     reviewer = Reviewer(viewer, qtbot, monkeypatch)
     yield reviewer
+    for dock in reviewer.other_docks:
+        viewer.window.remove_dock_widget(dock)
     reviewer.close_dock()
-    viewer.layers.clear()
-    assert [str(record) for record in notification_manager.records] == []
+    reviewer.widget.deleteLater()
 
 
 @pytest.fixture

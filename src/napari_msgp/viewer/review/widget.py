@@ -19,6 +19,7 @@ from ..worker import Worker
 from .browser import Browser
 from .brush import Brush
 from .changes import ChangeQueue
+from .dock import DockKeeper
 from .evidence import Shown, fix_by_method, fix_by_region, load
 from .keys import Keys
 from .lights_view import LightsView
@@ -51,6 +52,7 @@ class ReviewWidget(QWidget):
         self._connect()
         self.panel.show_row(None)
         on_close(self, self._on_close)
+        DockKeeper(self, height=36 * self.fontMetrics().height())
 
     def _lay_out(self) -> None:
         self._review = QWidget()
@@ -77,6 +79,9 @@ class ReviewWidget(QWidget):
         panel, browser = self.panel, self.browser
         self.runs.opened.connect(self._on_opened)
         browser.moved.connect(self._on_moved)
+        # Else a button that is disabled while it works passes the focus on to a text box.
+        for each in (self.runs.open_button, self.runs.resume_button, self.runs.export_button):
+            each.clicked.connect(lambda: browser.table.setFocus())
         self.loader.failed.connect(self._on_unreadable)
         self.changes.failed.connect(self._on_change_failed)
         self.brush.stroked.connect(self._on_stroke)
