@@ -26,6 +26,15 @@ contributions:
     - id: napari-msgp.time_lapse
       title: Open a time-lapse with a synthetic cast
       python_name: napari_msgp.viewer.samples:time_lapse
+    - id: napari-msgp.blood_smear
+      title: Open a synthetic blood smear
+      python_name: napari_msgp.viewer.samples:blood_smear
+    - id: napari-msgp.fluorescence
+      title: Open a synthetic fluorescence image
+      python_name: napari_msgp.viewer.samples:fluorescence
+    - id: napari-msgp.colour_chart
+      title: Open a synthetic colour chart
+      python_name: napari_msgp.viewer.samples:colour_chart
   widgets:
     - command: napari-msgp.correct
       display_name: Correct colours
@@ -47,12 +56,21 @@ contributions:
     - key: time_lapse
       display_name: Time-lapse (synthetic drifting cast)
       command: napari-msgp.time_lapse
+    - key: blood_smear
+      display_name: Blood smear with a scale bar (synthetic)
+      command: napari-msgp.blood_smear
+    - key: fluorescence
+      display_name: Fluorescence, which has no white (synthetic)
+      command: napari-msgp.fluorescence
+    - key: colour_chart
+      display_name: Colour chart (synthetic warm cast)
+      command: napari-msgp.colour_chart
   readers:
     - command: napari-msgp.read
       accepts_directories: true
       filename_patterns: [
         '*.png', '*.jpg', '*.jpeg', '*.jpe', '*.jfif', '*.tif', '*.tiff', '*.btf', '*.tf2', '*.tf8',
-        '*.svs', '*.bmp', '*.webp', '*.npy', '*.zarr',
+        '*.svs', '*.bmp', '*.webp', '*.npy', '*.zarr', '*.mpo', '*.qptiff', '*.scn', '*.ndpi', '*.bif',
         '*.3fr', '*.arw', '*.cr2', '*.cr3', '*.crw', '*.dcr', '*.dng', '*.erf', '*.iiq', '*.kdc',
         '*.mef', '*.mos', '*.mrw', '*.nef', '*.nrw', '*.orf', '*.pef', '*.raf', '*.raw', '*.rw2',
         '*.rwl', '*.sr2', '*.srf', '*.srw']

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scenes import as_uint16, scene
 
 import napari_msgp as msgp
+from napari_msgp.color.primaries import ADOBE_PRIMARIES
 from napari_msgp.color.transfer import SRGB, Curve
 from napari_msgp.io.metadata.icc import make_profile, profile_curve
 from napari_msgp.io.reading import read_image
@@ -93,7 +94,7 @@ def test_a_sampled_srgb_profile_is_known_as_srgb():
     st.floats(0.4, 4).map(Curve.power) | st.sampled_from([SRGB, Curve.sampled("s", [0, 0.1, 1])])
 )
 def test_little_cms_reads_our_profiles_as_meant(curve):
-    made = make_profile(curve, profile(2.2))
+    made = make_profile(curve, ADOBE_PRIMARIES)
     np.testing.assert_allclose(by_little_cms(made), curve.to_linear(RAMP), atol=1e-3)
     np.testing.assert_allclose(
         profile_curve(made).to_linear(RAMP), curve.to_linear(RAMP), atol=1e-3

@@ -176,7 +176,7 @@ def test_bigtiff_keeps_its_exif(tmp_path, monkeypatch):
 def test_files_as_a_stack(tmp_path):
     paths = [forms.png(tmp_path / f"{n}.png", frame) for n, frame in enumerate(STACK)]
     np.testing.assert_array_equal(read_series(paths), STACK)
-    with pytest.raises(FileError, match="is the input"):
+    with pytest.raises(FileError, match="is an input"):
         write_image(paths[2], read_series(paths).frame((0,)), overwrite=True)
     forms.png(paths[2], LINEAR, sRGB=b"\0")
     with pytest.raises(FileError, match=r"2\.png: has .*srgb.* but the stack has .*linear"):

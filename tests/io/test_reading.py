@@ -12,7 +12,7 @@ from PIL import Image, ImageOps
 
 import napari_msgp as msgp
 from napari_msgp.io.masks import read_mask
-from napari_msgp.io.reading import is_image_path, read_image
+from napari_msgp.io.reading import is_image_path, looks_like_image, read_image
 
 
 @pytest.mark.parametrize("name", LOSSLESS)
@@ -42,7 +42,7 @@ def test_sixteen_bits_survive_and_are_linear_when_untagged(tmp_path, extension):
 )
 def test_untagged_sixteen_bits_that_look_like_a_picture_get_a_warning(tmp_path, pixels, options):
     path = tiff(tmp_path / "a.tif", pixels, **options)
-    assert "set the encoding to srgb" in read_image(path).warnings[0]
+    assert 'encoding="srgb"' in read_image(path).warnings[0]
     assert read_image(path, encoding="srgb").warnings == ()
 
 
@@ -228,3 +228,28 @@ def test_resolution_follows_the_turn(tmp_path):
     resolution = struct.pack(">IIB", 1000, 2000, 1)
     path = png(tmp_path / "a.png", PICTURE, pHYs=resolution, eXIf=forms.camera_exif(6))
     assert read_image(path).metadata["dpi"] == pytest.approx((50.8, 25.4))
+
+
+def test_what_looks_like_an_image(tmp_path):
+    images = ["a.PNG", "a.mpo", "a.qptiff", "a.scn", "a.gif", "a.nd2", "a.psd", "a.heic"]
+    others = ["notes.txt", "a.xmp", "a.json", "a.tfw", "a.csv", "README", "a.pdf"]
+    for name in images + others:
+        (tmp_path / name).write_text("BMI of the mice")
+    images += [pillow(tmp_path / name, format="jpeg").name for name in ("IMG0001", "scan.001")]
+    for name in ("a.THM", "a.tif.ovr", "a.jpg_original"):
+        pillow(tmp_path / name, format="jpeg")
+    (tmp_path / "folder.gif").mkdir()
+    assert {path.name for path in tmp_path.iterdir() if looks_like_image(path)} == set(images)
+
+
+@pytest.mark.parametrize("extension", ["jpg", "png", "webp", "tif"])
+def test_camera_and_time(tmp_path, extension):
+    exif = forms.camera_exif(tags={37521: "25", 36881: "+02:00"})
+    metadata = read_image(pillow(tmp_path / f"a.{extension}", exif=exif)).metadata
+    assert metadata["camera"] == "Maker Model 1"
+    assert metadata["captured"] == "2020-01-02T03:04:05.250000+02:00"
+
+
+def test_an_unset_clock_gives_no_time(tmp_path):
+    exif = forms.camera_exif(tags={36867: "0000:00:00 00:00:00"})
+    assert "captured" not in read_image(pillow(tmp_path / "a.jpg", exif=exif)).metadata

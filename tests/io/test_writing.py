@@ -241,7 +241,7 @@ def test_an_output_is_replaced_only_on_request_and_an_input_never(tmp_path, exte
     (tmp_path / f"link.{extension}").symlink_to(path)
     inside = [path / "inside.png"] if path.is_dir() else []
     for alias in (path, tmp_path / f"link.{extension}", *inside):
-        with pytest.raises(FileError, match="is the input"):
+        with pytest.raises(FileError, match="is an input"):
             write_corrected(alias, read_image(path), WARM, overwrite=True)
     np.testing.assert_array_equal(read_image(path), PICTURE)
 

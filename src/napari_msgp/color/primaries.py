@@ -1,9 +1,11 @@
 """Which red, green, blue and white an image's linear values refer to."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Chromaticity = tuple[float, float]
 """CIE 1931 x and y."""
@@ -23,4 +25,32 @@ class Primaries(NamedTuple):
         return columns * np.linalg.solve(columns, white / white[1])
 
 
-SRGB_PRIMARIES = Primaries((0.64, 0.33), (0.30, 0.60), (0.15, 0.06), (0.3127, 0.3290))
+D65 = (0.3127, 0.3290)
+SRGB_PRIMARIES = Primaries((0.64, 0.33), (0.30, 0.60), (0.15, 0.06), D65)
+ADOBE_PRIMARIES = Primaries((0.64, 0.33), (0.21, 0.71), (0.15, 0.06), D65)
+P3_PRIMARIES = Primaries((0.68, 0.32), (0.265, 0.69), (0.15, 0.06), D65)
+BT2020_PRIMARIES = Primaries((0.708, 0.292), (0.17, 0.797), (0.131, 0.046), D65)
+STANDARD_PRIMARIES = (SRGB_PRIMARIES, ADOBE_PRIMARIES, P3_PRIMARIES, BT2020_PRIMARIES)
+
+
+def primaries_from_xy(xy: ArrayLike) -> Primaries | None:
+    """From x and y of red, green, blue and white; None if they span no colour space.
+
+    Files round their numbers, so what is nearly a standard is taken as that standard.
+    """
+    points = np.asarray(xy, np.float64).reshape(-1)
+    if points.size != 8 or not np.isfinite(points).all():
+        return None
+    points = points.reshape(4, 2)
+    area = np.linalg.det(np.column_stack([points[:3], np.ones(3)]))
+    if abs(area) < 1e-3 or points[3, 1] <= 0:
+        return None
+    standard = (known for known in STANDARD_PRIMARIES if np.abs(points - known).max() < 1e-3)
+    return next(standard, Primaries(*((x, y) for x, y in points.tolist())))
+
+
+def primaries_from_matrix(to_xyz: NDArray[np.float64]) -> Primaries | None:
+    """The inverse of `Primaries.to_xyz`."""
+    colors = np.vstack([to_xyz.T, to_xyz.sum(axis=1)])
+    with np.errstate(all="ignore"):
+        return primaries_from_xy(colors[:, :2] / colors.sum(axis=1, keepdims=True))

@@ -1,4 +1,4 @@
-"""Output that appears whole or not at all."""
+"""Output that appears whole or not at all, even after a power cut."""
 
 import errno
 import os
@@ -8,6 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ..errors import FileError
+from .paths import is_zarr
 
 PARTIAL_PREFIX = ".msgp-partial-"
 """How an unfinished output is named. Only a killed process leaves one behind."""
@@ -28,9 +29,11 @@ def atomic_output(path: str | os.PathLike[str], *, overwrite: bool) -> Iterator[
     try:
         check_output(path, overwrite=overwrite)
         yield partial
+        sync(partial)
         # Again, because writing may have taken minutes.
         check_output(path, overwrite=overwrite)
         _move(partial, path)
+        sync_folder(path.parent)
     except OSError as error:
         raise FileError(f"{path}: cannot be written: {_cause(error, path.parent)}.") from error
     finally:
@@ -52,9 +55,20 @@ def check_output(path: Path, *, overwrite: bool) -> None:
         )
 
 
-def is_zarr(path: Path) -> bool:
-    """Whether `path` is a folder that holds a Zarr group or array."""
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+def sync(path: Path) -> None:
+    """Wait until a file, or a folder with all that it holds, would survive a power cut."""
+    if not path.is_dir():
+        _flush(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+        return
+    for entry in path.iterdir():
+        sync(entry)
+    sync_folder(path)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make lasting the names in a folder: what was created, renamed or deleted there."""
+    with suppress(PermissionError):  # Windows opens no folders, nor does a write-only drop box.
+        _flush(folder, os.O_RDONLY)
 
 
 def remove_partial(path: Path) -> None:
@@ -64,6 +78,17 @@ def remove_partial(path: Path) -> None:
             shutil.rmtree(path)
         else:
             path.unlink()
+
+
+def _flush(path: Path, mode: int) -> None:
+    descriptor = os.open(path, mode)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS):  # Not all disks can.
+            raise
+    finally:
+        os.close(descriptor)
 
 
 def _cause(error: OSError, folder: Path) -> object:

@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import FileError
 from .atomic import atomic_output
+from .paths import refuse_input as refuse_input
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FIGURE_FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
-
-
-def refuse_input(path: Path, inputs: Iterable[Path]) -> None:
-    if path.exists() and any(other.exists() and path.samefile(other) for other in inputs):
-        raise FileError(f"{path}: is an input, which is never overwritten. Choose another name.")
 
 
 def check_figure_path(path: Path) -> None:

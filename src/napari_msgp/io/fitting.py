@@ -8,10 +8,11 @@ import numpy as np
 
 from ..color.image import ColorImage, load
 from ..color.levels import Levels
+from ..color.primaries import Primaries
 from ..color.transfer import SRGB, Curve
 from .formats.registry import JPEG, PNG, TIFF, WEBP, Format
 from .metadata import exif
-from .metadata.icc import make_profile, profile_curve, same_curve
+from .metadata.icc import make_profile, profile_curve, profile_primaries, same_curve
 from .stored import Unusable, check_size
 
 _ROWS_AT_ONCE = 128
@@ -46,26 +47,28 @@ def fitted(image: ColorImage, target: Format) -> ColorImage:
         native = image.dtype.newbyteorder("=")
         data, *pyramid = (level.astype(native) for level in image.levels)
         image = replace(image, data=data, pyramid=tuple(pyramid))
-    if _tags_suffice(image, target):
+    # A camera's own primaries are for the record; other programs would show them as a cast.
+    primaries = image.primaries if image.camera_matrix is None else None
+    if _tags_suffice(image, primaries, target):
         return image
     metadata = {key: value for key, value in image.metadata.items() if key != "png_color"}
-    gamut = metadata.get("icc") or metadata.get("primaries")
-    return replace(image, metadata=metadata | {"icc": make_profile(image.assumed_curve, gamut)})
+    return replace(image, metadata=metadata | {"icc": make_profile(image.assumed_curve, primaries)})
 
 
-def _tags_suffice(image: ColorImage, target: Format) -> bool:
-    """Whether the source's tags, as far as the format keeps them, give the image's curve."""
+def _tags_suffice(image: ColorImage, primaries: Primaries | None, target: Format) -> bool:
+    """Whether the source's tags, as far as the format keeps them, give the colour meaning."""
     metadata = image.metadata
-    if "icc" in metadata:
-        return same_curve(profile_curve(metadata["icc"]), image.assumed_curve)
-    in_png = target is PNG and "png_color" in metadata
-    stated = metadata.get("stated_curve")
-    if stated is None:
+    if profile := metadata.get("icc"):
+        has_curve = same_curve(profile_curve(profile), image.assumed_curve)
+        return has_curve and primaries in (None, profile_primaries(profile))
+    curve, tagged = metadata.get("own_color", {}).get(target.name, (None, None))
+    if curve is None and target in (JPEG, PNG, TIFF, WEBP):
+        curve, in_exif = exif.color_space(metadata.get("exif", b""))
+        tagged = tagged or in_exif
+    if curve is None and "stated_curve" not in metadata:
         # An untagged file stays untagged, so that other programs show both alike.
-        keeps_gamut = in_png or "primaries" not in metadata
-        return keeps_gamut and image.assumed_curve == ColorImage(image.data).assumed_curve
-    in_exif = target in (JPEG, PNG, TIFF, WEBP) and exif.curve(metadata.get("exif", b"")) == stated
-    return (in_png or in_exif) and stated == image.assumed_curve
+        curve = ColorImage(image.data).assumed_curve
+    return curve == image.assumed_curve and primaries in (None, tagged)
 
 
 def _curve_for(image: ColorImage, dtype: str) -> Curve:
@@ -77,17 +80,25 @@ def _converted(image: ColorImage, dtype: str) -> ColorImage:
     """The image over the whole range of `dtype`, with its black level removed."""
     curve, top = _curve_for(image, dtype), np.iinfo(dtype).max
     colors = image.data[..., :3]
-    levels = _levels(image, float(colors.max(initial=0, where=np.isfinite(colors))))
+    is_measured = np.isfinite(colors)
+    if image.nodata is not None:
+        is_measured &= colors != image.nodata
+    levels = _levels(image, float(colors.max(initial=0, where=is_measured)))
     converted = np.empty(image.shape, dtype)
     for start in range(0, len(colors), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
-        linear = levels.to_linear(np.nan_to_num(colors[rows].astype(np.float32), posinf=0))
+        linear = levels.to_linear(np.where(is_measured[rows], colors[rows], 0).astype(np.float32))
         converted[rows, :, :3] = np.rint(curve.from_linear(np.clip(linear, 0, 1)) * top)
     if image.shape[-1] == 4:
         alpha = np.nan_to_num(image.data[..., 3:].astype(np.float32))
         opaque = Levels.of(ColorImage(image.data), float(alpha.max())).full_scale
         converted[..., 3:] = np.rint(np.clip(alpha / opaque, 0, 1) * top)
-    return replace(image, data=converted, curve=curve, black_level=0.0, white_level=None)
+    nodata = None if image.nodata is None else 0.0
+    if nodata is not None:  # Or the darkest measurements would pass for none.
+        converted[..., :3] = np.maximum(converted[..., :3], is_measured)
+    return replace(
+        image, data=converted, curve=curve, black_level=0.0, white_level=None, nodata=nodata
+    )
 
 
 def _levels(image: ColorImage, peak: float) -> Levels:

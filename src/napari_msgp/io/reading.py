@@ -7,17 +7,18 @@ import os
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..color.image import Array, ColorImage, as_color_image, local
 from ..color.transfer import Encoding, parse_encoding
 from ..errors import FileError
-from .atomic import is_zarr
-from .formats.registry import ZARR, format_by_content, format_by_name
-from .metadata import exif
-from .metadata.icc import profile_curve
+from .formats.registry import ZARR, format_by_content, format_by_name, is_other_image
+from .metadata import exif, xmp
+from .metadata.icc import profile_curve, profile_primaries
 from .metadata.record import with_record
+from .paths import is_zarr
 from .stored import GRAYSCALE, RGB, NotColorError, StoredImage, check_size, naming
 
 _PHOTO_EDITORS = "photoshop|lightroom|gimp|pixelmator|affinity|darktable|rawtherapee|capture one"
@@ -57,6 +58,14 @@ def is_image_path(path: str | os.PathLike[str]) -> bool:
     return is_zarr(Path(path)) if known in (None, ZARR) else True
 
 
+def looks_like_image(path: str | os.PathLike[str]) -> bool:
+    """Whether a user would take the file for an image, be it one that we can read or not.
+
+    Notes, tables and the sidecar files of images do not count.
+    """
+    return is_image_path(path) or is_other_image(Path(path))
+
+
 def read_header(path: Path) -> StoredImage:
     """What a file says of itself, with its profile and EXIF interpreted."""
     with naming(path):
@@ -68,7 +77,8 @@ def read_header(path: Path) -> StoredImage:
         )
     metadata = {key: value for key, value in stored.metadata.items() if value}
     stored.metadata = {"format": found.name, **metadata, "path": path.absolute()}
-    _settle_curve(stored)
+    _settle_color(stored)
+    _settle_origin(stored.metadata)
     _settle_orientation(stored)
     return stored
 
@@ -107,44 +117,50 @@ def load_pixels(path: Path, stored: StoredImage, max_pixels: int | None = None) 
         rows = -3 if image.ndim > len(stored.shape) - has_channels else -2
         data, *pyramid = (_upright(level, stored.orientation, rows) for level in image.levels)
     return replace(
-        image,
+        stored.explain(image),
         data=local(data),
         pyramid=tuple(map(local, pyramid)),
-        curve=stored.curve or image.curve,
         warnings=(*stored.warnings, *image.warnings),
-        metadata=stored.metadata,
     )
 
 
-def _settle_curve(stored: StoredImage) -> None:
+def _settle_color(stored: StoredImage) -> None:
     """The profile speaks first, then the format's own tags, then EXIF."""
     metadata = stored.metadata
     if "icc" in metadata:
         try:
             stored.curve = profile_curve(metadata["icc"])
+            stored.primaries = profile_primaries(metadata["icc"])
         except ValueError as error:
             del metadata["icc"]
             stored.warnings.append(
                 f"The file's ICC profile was ignored: {error}. Check the encoding assumed."
             )
     if stored.curve is None and "exif" in metadata:
-        stored.curve = exif.curve(metadata["exif"])
-        if stored.curve is exif.ADOBE_RGB:
-            metadata["primaries"] = exif.ADOBE_PRIMARIES
+        stored.curve, primaries = exif.color_space(metadata["exif"])
+        stored.primaries = stored.primaries or primaries
     if stored.curve is not None:
         metadata["stated_curve"] = stored.curve
+
+
+def _settle_origin(metadata: dict[str, Any]) -> None:
+    """Which camera took the picture, and when."""
+    block, packet = metadata.get("exif", b""), metadata.get("xmp", b"")
+    found = {"camera": exif.camera(block), "captured": exif.captured(block) or xmp.captured(packet)}
+    metadata.update({key: value for key, value in found.items() if value and key not in metadata})
 
 
 def _settle_orientation(stored: StoredImage) -> None:
     """Make the metadata describe the upright image."""
     metadata = stored.metadata
+    stored.orientation = stored.orientation or xmp.orientation(metadata.get("xmp", b""))
     if stored.orientation not in range(1, 9):
         stored.orientation = 1
     transposed = stored.orientation > 4
     if "exif" in metadata:
         metadata["exif"] = exif.upright(metadata["exif"], transposed=transposed)
     if "xmp" in metadata:
-        metadata["xmp"] = exif.upright_xmp(metadata["xmp"])
+        metadata["xmp"] = xmp.upright(metadata["xmp"])
     for key in {"dpi", "scale", "units"} & set(metadata) if transposed else ():
         *leading, first, second = metadata[key]
         metadata[key] = (*leading, second, first)
@@ -183,7 +199,7 @@ def _encoding_doubt(image: ColorImage) -> str | None:
         return None
     return (
         f"This 16-bit file states no transfer curve and is taken as linear, but {sign}. "
-        "If it is an ordinary picture, set the encoding to srgb."
+        'If it is an ordinary picture, use encoding="srgb".'
     )
 
 

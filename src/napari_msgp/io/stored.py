@@ -7,13 +7,14 @@ import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..color.image import ColorImage
+from ..color.primaries import Primaries
 from ..color.transfer import Curve
 from ..errors import FileError, MsgpError
 
@@ -43,10 +44,12 @@ class StoredImage:
         RGB, GRAYSCALE, or the name of another colour model.
     pixels_at_once
         For a file that is read on demand, the size of the largest piece. Else None.
-    curve
-        The curve that the format's own tags state. An ICC profile overrides it.
+    curve, primaries
+        What the format's own tags state. An ICC profile overrides them.
+    nodata
+        The value that marks a pixel as no measurement.
     orientation
-        The EXIF code, 1 to 8.
+        The EXIF code, 1 to 8; or 0 to leave it to the XMP.
     metadata
         Becomes `ColorImage.metadata`; docs/formats.md lists the keys.
     """
@@ -57,9 +60,21 @@ class StoredImage:
     model: str = RGB
     pixels_at_once: int | None = None
     curve: Curve | None = None
+    primaries: Primaries | None = None
+    nodata: float | None = None
     orientation: int = 1
     warnings: list[str] = field(default_factory=list)
     metadata: dict[str, Any] = field(default_factory=dict)
+
+    def explain(self, image: ColorImage) -> ColorImage:
+        """The file's pixels, with what its header says of them."""
+        return replace(
+            image,
+            curve=self.curve or image.curve,
+            primaries=self.primaries or image.primaries,
+            nodata=self.nodata,
+            metadata=self.metadata,
+        )
 
 
 def damaged(detail: object) -> Unusable:

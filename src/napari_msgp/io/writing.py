@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,8 +16,9 @@ from ..estimation.result import Estimate, FrameEstimates
 from ..progress import Progress, ignore_progress
 from .atomic import atomic_output, check_output
 from .fitting import check_fit, fitted
-from .formats.registry import FORMATS, SVS, TIFF, Format, format_by_name
+from .formats.registry import FORMATS, TIFF, Format, format_by_name
 from .metadata.record import make_record
+from .paths import refuse_input
 from .stored import Unusable
 
 
@@ -47,19 +49,32 @@ def write_image(
     progress
         Called with the share that is done.
     """
+    for note in save_image(path, image, estimate, overwrite=overwrite, progress=progress):
+        warnings.warn(f"{Path(path).name}: {note}", stacklevel=2)
+
+
+def save_image(
+    path: str | os.PathLike[str],
+    image: Any,
+    estimate: Estimate | FrameEstimates | None = None,
+    *,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> list[str]:
+    """As `write_image`, for a caller that shows the notes of `check_destination` itself."""
     path, progress = Path(path), progress or ignore_progress
     image = _with_meaning(image, estimate)
-    check_destination(path, image, overwrite=overwrite)
+    notes = check_destination(path, image, overwrite=overwrite)
     target = _format(path)
     with _refusing(path):
         image = fitted(image, target)
-        correction = estimate.to_dict() if estimate else image.metadata.get("record", {})
-        metadata = {**image.metadata, "record": make_record(image, correction)}
+        metadata = {**image.metadata, "record": make_record(image, estimate)}
         if target is TIFF and path.stem.lower().endswith(".ome"):
             metadata["tiff_flavour"] = "ome"
         with atomic_output(path, overwrite=overwrite) as partial:
             target.load(target.writer).write(partial, replace(image, metadata=metadata), progress)
             progress(1.0)
+    return notes
 
 
 def check_destination(
@@ -68,10 +83,17 @@ def check_destination(
     """Raise now if `write_image` would refuse. Else return notes on what the format changes."""
     path = Path(path)
     with _refusing(path):
-        _check_not_source(path, image)
+        sources = image.metadata.get("path"), *image.metadata.get("other_paths", ())
+        refuse_input(path, map(Path, filter(None, sources)))
         notes = check_fit(image, _format(path))
         check_output(path, overwrite=overwrite)
     return notes
+
+
+def format_notes(name: str | os.PathLike[str], image: ColorImage) -> list[str]:
+    """The notes of `check_destination` alone, from the file's name and without the disk."""
+    with _refusing(Path(name)):
+        return check_fit(image, _format(Path(name)))
 
 
 def output_name(input_path: str | os.PathLike[str]) -> str:
@@ -81,7 +103,7 @@ def output_name(input_path: str | os.PathLike[str]) -> str:
         return name
     if known is None and Path(input_path).is_dir():
         return f"{name}.ome.zarr"
-    return f"{name}.ome.tif" if known is SVS else f"{name}.tif"
+    return name + (known.saved_as if known else ".tif")
 
 
 def _with_meaning(image: Any, estimate: Estimate | FrameEstimates | None) -> ColorImage:
@@ -99,23 +121,6 @@ def _format(path: Path) -> Format:
         kind = f"{known.name} files" if known else f"files that end in {path.suffix!r}"
         raise Unusable(f"{kind} cannot be written. Use one of {choices}.")
     return known
-
-
-def _check_not_source(path: Path, image: ColorImage) -> None:
-    sources = image.metadata.get("path"), *image.metadata.get("other_paths", ())
-    is_taken = path.exists()
-    for source in map(Path, filter(None, sources)):
-        # A Zarr is a folder, so either may also lie within the other.
-        if (is_taken and _is_within(source, path)) or (
-            source.is_dir() and _is_within(path, source)
-        ):
-            raise Unusable("is the input, which is never overwritten. Choose another name.")
-
-
-def _is_within(inner: Path, outer: Path) -> bool:
-    """Whether `inner` is `outer` or lies in it, under whatever links or letter case."""
-    inner = inner.resolve()
-    return any(place.exists() and place.samefile(outer) for place in (inner, *inner.parents))
 
 
 @contextmanager

@@ -21,7 +21,7 @@ from ..io.reading import not_rgb, read_color_header, read_header, read_image
 from ..io.series import read_series
 from ..io.stored import GRAYSCALE, RGB, NotColorError, StoredImage
 
-IMAGE_KEY = "msgp_image"
+IMAGE_KEY, RECORD_KEY = "msgp_image", "msgp_record"
 _DISPLAY_GAMMA = 2.2
 
 LayerData = tuple[Any, dict[str, Any], str]
@@ -47,11 +47,12 @@ def layer_data(path: Paths) -> LayerData:
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     image = read_image(paths[0]) if len(paths) == 1 else read_series(paths)
     stated = {key: image.metadata.get(key) for key in ("scale", "units", "translate")}
+    record = image.metadata.get("record")
     options = {
         "name": Path(paths[0]).stem.removesuffix(".ome"),
         "rgb": True,
         "multiscale": bool(image.pyramid),
-        "metadata": {IMAGE_KEY: image},
+        "metadata": {IMAGE_KEY: image} | ({RECORD_KEY: record} if record else {}),
         **{key: value for key, value in stated.items() if value},
         **display_settings(image),
     }
@@ -68,7 +69,7 @@ def image_of(layer: Any) -> ColorImage:
     if stored.model != RGB:
         raise not_rgb(path, stored.model)
     if _pixel_loss(layer, stored) is None:
-        return with_record(replace(image, curve=stored.curve, metadata=stored.metadata))
+        return with_record(stored.explain(image))
     if stored.metadata["format"] == RAW.name:  # The layer is the camera's own preview.
         return replace(image, metadata={"path": path})
     # Pixels that were cut to 8 bits or left unturned still follow the file's curve.
@@ -76,7 +77,7 @@ def image_of(layer: Any) -> ColorImage:
     kept: dict[str, Any] = {
         key: stored.metadata[key] for key in ("path", "icc") if key in stored.metadata
     }
-    return replace(image, curve=curve, metadata=kept)
+    return replace(image, curve=curve, primaries=stored.primaries, metadata=kept)
 
 
 def with_known_meaning(data: Any, layer_metadata: dict[str, Any]) -> ColorImage:
@@ -165,7 +166,7 @@ def _pixel_loss(layer: Any, stored: StoredImage) -> str | None:
 
 def _meaning_loss(layer: Any, stored: StoredImage) -> str | None:
     plain = as_color_image(layer.data)
-    meant = with_record(replace(plain, curve=stored.curve, metadata=stored.metadata))
+    meant = with_record(stored.explain(plain))
     if meant.assumed_curve != plain.assumed_curve:
         return f"ignored the file's transfer curve ({meant.encoding}); the estimate does use it"
     if "scale" in stored.metadata and set(layer.scale) == {1}:

@@ -27,6 +27,7 @@ def read_header(path: Path) -> StoredImage:
     picture = BmpImagePlugin.BmpImageFile(BytesIO(content))
     header = _V5_HEADER.unpack_from(content[:256].ljust(256), _FILE_HEADER.size)
     size, *_, space, _, start, length = header
+    pixels_end = _FILE_HEADER.unpack_from(content)[2] + header[6]
     has_profile = size == _V5_HEADER.size and space == _EMBEDDED
     start += _FILE_HEADER.size
     mode = {"1": "L", "L": "L", "RGBA": "RGBA"}.get(picture.mode, "RGB")
@@ -39,7 +40,7 @@ def read_header(path: Path) -> StoredImage:
         metadata={
             "icc": content[start : start + length] if has_profile else None,
             "dpi": dpi if all(dpi) else None,
-            "record": find_record(content[-(2**16) :]),
+            "record": find_record(content[pixels_end:]),
         },
     )
 

@@ -16,7 +16,7 @@ from ...color.image import ColorImage
 from ...color.transfer import SRGB
 from ...progress import Progress
 from ..metadata import exif
-from ..metadata.record import find_record, record_text
+from ..metadata.record import KEY, find_record, record_text
 from ..stored import GRAYSCALE, RGB, StoredImage, Unusable, damaged
 
 QUALITY = 95
@@ -25,6 +25,8 @@ _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _MARKER = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])")
 _JFIF, _ICC, _XMP = b"JFIF\0", b"ICC_PROFILE\0", b"http://ns.adobe.com/xap/1.0/\0"
 _PHOTOSHOP = b"Photoshop 3.0\0"
+# A record with maps, or with many frames, goes on in further comments.
+_RECORD_PARTS = _RECORD, _MORE = f'{{"{KEY}": '.encode(), f"{KEY} continued\n".encode()
 _LONGEST_SEGMENT, _LONGEST_SIDE = 65533, 65500
 _SUBSAMPLING = {0x21: "422", 0x22: "420"}
 _TABLE_SUM_AT_50 = 3688  # Of the standard's luminance table, which libjpeg scales by quality.
@@ -45,7 +47,8 @@ def read_header(path: Path) -> StoredImage:
     if len(frame) < 9:
         raise damaged("it has no frame header")
     bits, height, width, channels, sampling = struct.unpack_from(">BHHBxB", frame)
-    block, comments = first(_APP1, exif.PREFIX), every(_COMMENT)
+    block = first(_APP1, exif.PREFIX)
+    comments = [comment for comment in every(_COMMENT) if not comment.startswith(_RECORD_PARTS)]
     return StoredImage(
         shape=(height, width, channels) if channels > 1 else (height, width),
         dtype=np.dtype(np.uint8 if bits <= 8 else np.uint16),
@@ -57,8 +60,10 @@ def read_header(path: Path) -> StoredImage:
             "exif": block,
             "xmp": first(_APP1, _XMP),
             "dpi": _jfif_dpi(first(_APP0, _JFIF)) or exif.dpi(block),
-            "record": find_record(b"\n".join(comments)),
-            "jpeg_comments": [comment for comment in comments if not find_record(comment)],
+            "record": find_record(
+                _RECORD + first(_COMMENT, _RECORD) + b"".join(every(_COMMENT, _MORE))
+            ),
+            "jpeg_comments": comments,
             "jpeg_iptc": first(_APP13, _PHOTOSHOP),
             "jpeg_quality": _quality(first(_TABLES)),
             "jpeg_subsampling": _SUBSAMPLING.get(sampling),
@@ -99,10 +104,10 @@ def write(path: Path, image: ColorImage, progress: Progress) -> None:
             if len(prefix + metadata[key]) > _LONGEST_SEGMENT:
                 raise Unusable(f"JPEG cannot hold this image's large {key.upper()}. Use .png.")
             segments.append((marker, prefix + metadata[key]))
-    profile, step = metadata.get("icc", b""), _LONGEST_SEGMENT - len(_ICC) - 2
-    parts = [profile[start : start + step] for start in range(0, len(profile), step)]
+    parts = _split(metadata.get("icc", b""), _LONGEST_SEGMENT - len(_ICC) - 2)
     segments += [(_APP2, _ICC + bytes([n + 1, len(parts)]) + part) for n, part in enumerate(parts)]
-    comments = *metadata.get("jpeg_comments", ()), record_text(metadata["record"]).encode()
+    record, *more = _split(record_text(metadata["record"]).encode(), _LONGEST_SEGMENT - len(_MORE))
+    comments = *metadata.get("jpeg_comments", ()), record, *(_MORE + part for part in more)
     segments += [(_COMMENT, comment) for comment in comments]
 
     encoded = memoryview(encode(image.data, metadata))
@@ -112,6 +117,10 @@ def write(path: Path, image: ColorImage, progress: Progress) -> None:
         for marker, body in segments:
             file.write(struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body)
         file.write(encoded[own_jfif_end:])
+
+
+def _split(data: bytes, size: int) -> list[bytes]:
+    return [data[start : start + size] for start in range(0, len(data), size)]
 
 
 def _segments(content: bytes) -> tuple[list[tuple[int, bytes]], int]:

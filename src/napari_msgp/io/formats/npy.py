@@ -29,7 +29,7 @@ def read_header(path: Path) -> StoredImage:
         end = start + math.prod(shape) * dtype.itemsize
         is_whole = end <= path.stat().st_size
         file.seek(end if is_whole else start)
-        record = find_record(file.read(2**25)) if is_whole else None
+        record = find_record(file.read()) if is_whole and file.read(1) == b"{" else None
 
     is_rgb = len(shape) >= 3 and shape[-1] in (3, 4)
     is_lazy = is_whole and is_rgb and is_large(math.prod(shape[:-3]), math.prod(shape[-3:-1]))

@@ -11,12 +11,13 @@ import imagecodecs
 import numpy as np
 
 from ...color.image import ColorImage
-from ...color.transfer import LINEAR, SRGB, Curve
+from ...color.primaries import SRGB_PRIMARIES, Primaries, primaries_from_xy
+from ...color.transfer import SRGB, Curve
 from ...progress import Progress
-from ..metadata import exif
-from ..metadata.icc import Primaries
+from ..metadata import cicp, exif
 from ..metadata.record import KEY, find_record, record_text
 from ..stored import GRAYSCALE, RGB, StoredImage, damaged
+from .registry import PNG
 
 _COLOR_CHUNKS = (b"cICP", b"sRGB", b"gAMA", b"cHRM")
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
@@ -25,11 +26,6 @@ _HEADER_END = 33
 _PALETTE = 3
 _INCH = 0.0254
 _LARGEST_INFLATED = 2**25
-_D65 = (0.3127, 0.329)
-_CICP_PRIMARIES = {
-    9: (*_D65, 0.708, 0.292, 0.17, 0.797, 0.131, 0.046),  # BT.2020
-    12: (*_D65, 0.68, 0.32, 0.265, 0.69, 0.15, 0.06),  # Display P3
-}
 
 
 def read_header(path: Path) -> StoredImage:
@@ -54,6 +50,7 @@ def read_header(path: Path) -> StoredImage:
         dtype=np.dtype(np.uint16 if bits == 16 else np.uint8),
         load=load,
         model=GRAYSCALE if is_gray else RGB,
+        primaries=_primaries(chunks),
         orientation=exif.orientation(block),
         metadata={
             "icc": _inflate(chunks.get(b"iCCP", b"").partition(b"\0")[2][1:]),
@@ -62,12 +59,12 @@ def read_header(path: Path) -> StoredImage:
             "dpi": _dpi(chunks.get(b"pHYs", b"")),
             "software": by_keyword.get(b"Software", b"").decode("latin-1"),
             "record": find_record(by_keyword.get(KEY.encode(), b"")),
-            "primaries": _primaries(chunks),
             "png_color": {kind: chunks[kind] for kind in _COLOR_CHUNKS if kind in chunks},
             "png_text": [it for it in texts if not it[1].startswith((_XMP, KEY.encode()))],
         },
     )
     _read_curve(stored, chunks)
+    stored.metadata["own_color"] = {PNG.name: (stored.curve, stored.primaries)}
     if b"acTL" in chunks:
         stored.warnings.append("The PNG is animated. Only its first frame was read.")
     return stored
@@ -137,18 +134,19 @@ def _dpi(body: bytes) -> tuple[float, float] | None:
 
 def _primaries(chunks: dict[bytes, bytes]) -> Primaries | None:
     if chunks.get(b"cICP"):
-        return _CICP_PRIMARIES.get(chunks[b"cICP"][0])
-    if b"sRGB" in chunks or len(chunks.get(b"cHRM", b"")) != 32:
+        return cicp.PRIMARIES.get(chunks[b"cICP"][0])
+    if b"sRGB" in chunks:
+        return SRGB_PRIMARIES
+    if len(chunks.get(b"cHRM", b"")) != 32:
         return None
-    values = tuple(value / 1e5 for value in struct.unpack(">8I", chunks[b"cHRM"]))
-    corners = np.column_stack([np.reshape(values[2:], (3, 2)), np.ones(3)])
-    return values if all(values[1::2]) and abs(np.linalg.det(corners)) > 1e-3 else None
+    white_first = np.frombuffer(chunks[b"cHRM"], ">i4") / 1e5
+    return primaries_from_xy(np.roll(white_first, -2))
 
 
 def _read_curve(stored: StoredImage, chunks: dict[bytes, bytes]) -> None:
     """In the standard's order: cICP, iCCP, sRGB, gAMA."""
     if code := chunks.get(b"cICP"):
-        stored.curve = _cicp_curve(code[1]) if code[2:] == b"\0\1" else None
+        stored.curve = cicp.curve(code[1]) if code[2:] == b"\0\1" else None
         if stored.curve:
             stored.metadata["icc"] = None
             return
@@ -161,12 +159,3 @@ def _read_curve(stored: StoredImage, chunks: dict[bytes, bytes]) -> None:
             stored.curve = Curve.power(round(1 / inverse, 3))
         else:
             stored.warnings.append("The PNG's gamma is out of range. Check the encoding assumed.")
-
-
-def _cicp_curve(code: int) -> Curve | None:
-    """The transfer characteristics of ITU-T H.273."""
-    x = np.linspace(0, 1, 4096)
-    if code in (1, 6, 14, 15):
-        rec709 = np.where(x < 0.081, x / 4.5, ((x + 0.099) / 1.099) ** (1 / 0.45))
-        return Curve.sampled("BT.709", rec709)
-    return {4: Curve.power(2.2), 5: Curve.power(2.8), 8: LINEAR, 13: SRGB}.get(code)

@@ -11,19 +11,12 @@ import tifffile
 from numpy.typing import NDArray
 
 from ...color.image import ColorImage
+from ...color.primaries import SRGB_PRIMARIES
 from ...color.transfer import LINEAR
 from ..stored import GRAYSCALE, RGB, StoredImage, Unusable, damaged
 from .registry import RAW
 from .tiff.checks import check_extents
 from .tiff.exif import read_exif
-
-_SRGB_TO_XYZ = np.array(
-    [
-        [0.4124564, 0.3575761, 0.1804375],
-        [0.2126729, 0.7151522, 0.0721750],
-        [0.0193339, 0.1191920, 0.9503041],
-    ]
-)
 
 
 def read_header(path: Path) -> StoredImage:
@@ -96,7 +89,7 @@ def _develop(raw: Any, camera_space: Any) -> ColorImage:
 
 def _camera_matrix(raw: Any) -> NDArray[np.float64] | None:
     """From white-balanced camera RGB to linear sRGB. Its rows sum to 1, so gray stays gray."""
-    to_camera = np.asarray(raw.rgb_xyz_matrix, np.float64)[:3] @ _SRGB_TO_XYZ
+    to_camera = np.asarray(raw.rgb_xyz_matrix, np.float64)[:3] @ SRGB_PRIMARIES.to_xyz
     if abs(np.linalg.det(to_camera)) > 1e-6:
         return np.linalg.inv(to_camera / to_camera.sum(axis=1, keepdims=True))
     embedded = np.asarray(raw.color_matrix, np.float64)[:, :3]

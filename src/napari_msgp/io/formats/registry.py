@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from ..atomic import is_zarr
+from ..paths import is_zarr
 from ..stored import Unusable
 
 
@@ -21,6 +21,8 @@ class Format:
     ----------
     dtypes
         The pixel types that it can hold, shallowest first. Empty: any type, and stacks too.
+    saved_as
+        For a format that we do not write: the extension that a corrected copy gets.
     """
 
     name: str
@@ -29,6 +31,10 @@ class Format:
     reader: str
     writer: str | None = None
     dtypes: tuple[str, ...] = ()
+    saved_as: str = ".tif"
+
+    def is_start_of(self, content: bytes) -> bool:
+        return bool(self.signature and re.match(self.signature, content, re.DOTALL))
 
     def load(self, module: str | None) -> ModuleType:
         """Import its reader or writer. Each loads its codecs, which the other formats skip."""
@@ -46,9 +52,19 @@ BMP = Format("BMP", (".bmp",), rb"BM.{12}[\x0c-\x7c]\0\0\0", "bmp", "bmp", ("uin
 NPY = Format("NumPy", (".npy",), rb"\x93NUMPY", "npy", "npy")
 RAW = Format("camera RAW", _RAW_EXTENSIONS, rb"II\*\0....CR\x02|FUJIFILM|....ftypcrx", "raw")
 TIFF = Format("TIFF", _TIFF_EXTENSIONS, rb"II[*+]\0|MM\0[*+]", "tiff.reading", "tiff.writing")
-SVS = Format("SVS", (".svs",), None, "tiff.reading")
+MPO = Format("MPO", (".mpo",), JPEG.signature, "jpeg", saved_as=".jpg")
+SVS = Format("SVS", (".svs",), TIFF.signature, "tiff.reading", saved_as=".ome.tif")
+TIFF_SLIDE = replace(SVS, name="TIFF slide", extensions=(".qptiff", ".scn", ".ndpi", ".bif"))
 ZARR = Format("OME-Zarr", (".zarr",), None, "zarr", "zarr")
-FORMATS = (PNG, JPEG, WEBP, BMP, NPY, RAW, TIFF, SVS, ZARR)
+FORMATS = (PNG, JPEG, WEBP, BMP, NPY, RAW, TIFF, MPO, SVS, TIFF_SLIDE, ZARR)
+
+_UNREAD_IMAGES = re.compile(
+    r"\.(gif|ps[db]|xcf|tga|pcx|p[abfgnp]m|hdr|dpx|sgi|jxr|wdp|bpg|qoi|fits?|x3f|gpr|ori|fff"
+    r"|avif|hei[cf]|hif|jxl|jp2|j2k|exr|dcm|czi|mrxs|vms|vmu|svslide"
+    r"|nd2|lif|lof|lsm|oi[bfr]|vsi|zvi|ims|isyntax|kfb|sdpc|ecw|sid)"
+)
+# These may hold image data, but only as a part, a preview or an older copy of another file.
+_SIDECARS = re.compile(r"(?i).*(\.(thm|ovr|msk|dat|bak|tmp|part|crdownload)|_original|~)|DICOMDIR")
 
 _FOREIGN = {
     rb"GIF8": "a GIF image",
@@ -75,17 +91,37 @@ def format_by_content(path: Path) -> Format:
         raise Unusable("is a folder, and not an OME-Zarr. Give an image file.")
     if path.exists() and not path.is_file():  # Opening a pipe would wait for ever.
         raise Unusable("is not an ordinary file. Give an image file.")
-    with path.open("rb") as file:
-        start = file.read(64)
+    start, named = _start(path), format_by_name(path)
     if not start:
         raise Unusable("is empty (0 bytes). Copy or export it again.")
-    named = format_by_name(path)
-    for known in FORMATS:
-        if known.signature and re.match(known.signature, start, re.DOTALL):
-            return named if known is TIFF and named in (RAW, SVS) and named else known
+    fitting = [known for known in FORMATS if known.is_start_of(start)]
+    if named is RAW and TIFF in fitting:
+        return RAW
+    if fitting:
+        return named if named and named in fitting and RAW not in fitting else fitting[0]
     content = next((it for sign, it in _FOREIGN.items() if re.match(sign, start, re.DOTALL)), None)
     if named is RAW and not content:  # Camera makers have too many signatures to list.
         return RAW
     cause = f"is not a {named.name} image" if named else "is not in a supported image format"
     found = f"it holds {content}" if content else "its content is not recognised"
-    raise Unusable(f"{cause}: {found}. Use {', '.join(known.name for known in FORMATS)}.")
+    if not content and _UNREAD_IMAGES.fullmatch(path.suffix.lower()):
+        found = f"{path.suffix} files cannot be read"
+    raise Unusable(f"{cause}: {found}. Export it as TIFF, OME-TIFF or PNG.")
+
+
+def is_other_image(path: Path) -> bool:
+    """Whether a file is an image of a format that we do not read, or under an unusual name."""
+    if _SIDECARS.fullmatch(path.name) or not path.is_file():
+        return False
+    if _UNREAD_IMAGES.fullmatch(path.suffix.lower()):
+        return True
+    try:
+        start = _start(path)
+    except OSError:
+        return False
+    return any(known.is_start_of(start) for known in FORMATS)
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(132)  # DICOM's signature comes latest.

@@ -1,14 +1,15 @@
-"""EXIF and XMP blocks: the few fields that bear on the pixels.
+"""EXIF blocks: the few fields that we use.
 
-EXIF is edited in place, because writing it anew breaks the offsets inside maker notes.
+A block is edited in place, because writing it anew breaks the offsets inside maker notes.
 """
 
 from __future__ import annotations
 
-import re
 import struct
 from contextlib import suppress
+from datetime import datetime
 
+from ...color.primaries import ADOBE_PRIMARIES, SRGB_PRIMARIES, Primaries
 from ...color.transfer import SRGB, Curve
 
 PREFIX = b"Exif\0\0"
@@ -16,9 +17,12 @@ ORIENTATION, EXIF_IFD, GPS_IFD, INTEROP_IFD = 274, 34665, 34853, 40965
 _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT = 282, 283, 296
 _COLOR_SPACE, _WIDTH, _HEIGHT, _INTEROP_INDEX = 40961, 40962, 40963, 1
 _SHORT = 3
-
-ADOBE_RGB = Curve.power(2.1992)
-ADOBE_PRIMARIES = (0.3127, 0.329, 0.64, 0.33, 0.21, 0.71, 0.15, 0.06)
+_MAKE, _MODEL = 271, 272
+# When it was taken, or else scanned: the tags of the time, its fraction and its zone.
+_TIMES = ((36867, 37521, 36881), (36868, 37522, 36882))
+# The offset and length of a thumbnail, as JPEG or as one strip.
+_THUMBNAILS = ((513, 514), (273, 279))
+MAKER_NOTE = 37500
 
 
 class _Directory:
@@ -40,6 +44,12 @@ class _Directory:
     def _unpack(self, layout: str, offset: int) -> tuple[int, ...]:
         return struct.unpack_from(self.order + layout, self.block, offset)
 
+    def following(self) -> _Directory:
+        place = self.block[self.end : self.end + 4] if self.end else b""
+        return _Directory(
+            self.block, int.from_bytes(place, "little" if self.order == "<" else "big")
+        )
+
     def field(self, tag: int) -> bytes:
         entry = self.entries.get(tag)
         return b"" if entry is None else self.block[entry + 8 : entry + 12]
@@ -49,6 +59,13 @@ class _Directory:
         if entry is None:
             return 0
         return self._unpack("H" if self._unpack("H", entry + 2)[0] == _SHORT else "I", entry + 8)[0]
+
+    def text(self, tag: int) -> str:
+        if tag not in self.entries:
+            return ""
+        count, offset = self._unpack("II", self.entries[tag] + 4)
+        value = self.field(tag)[:count] if count <= 4 else self.block[offset : offset + count]
+        return decoded(value.partition(b"\0")[0]).strip()
 
     def ratio(self, tag: int) -> float:
         with suppress(struct.error, ZeroDivisionError):
@@ -61,7 +78,48 @@ class _Directory:
         return _Directory(self.block, self.number(tag))
 
 
+def decoded(text: bytes) -> str:
+    """Tags are meant to be ASCII. In practice they are UTF-8, or else Windows' Latin."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", "replace")
+
+
+def camera(block: bytes) -> str:
+    main = _Directory(block)
+    return camera_name(main.text(_MAKE), main.text(_MODEL))
+
+
+def camera_name(make: str, model: str) -> str:
+    """Make and model, without the make that many models repeat."""
+    is_repeated = model.lower().startswith(make.lower().partition(" ")[0])
+    return model if is_repeated else f"{make} {model}".strip()
+
+
+def captured(block: bytes) -> str:
+    details = _Directory(block).child(EXIF_IFD)
+    for tags in _TIMES:
+        time, fraction, zone = map(details.text, tags)
+        time = time.replace(":", "-", 2) + (f".{fraction}" if fraction.isdigit() else "")
+        if found := iso_time(time + zone) or iso_time(time):
+            return found
+    return ""
+
+
+def iso_time(text: str) -> str:
+    """Any spelling of ISO 8601 as the usual one. Empty for the blanks of an unset clock."""
+    with suppress(ValueError):
+        return datetime.fromisoformat(text.strip()).isoformat()
+    return ""
+
+
+def has_maker_note(block: bytes) -> bool:
+    return MAKER_NOTE in _Directory(block).child(EXIF_IFD).entries
+
+
 def orientation(block: bytes) -> int:
+    """The code from 1 to 8, or 0 if there is none."""
     return _Directory(block).number(ORIENTATION)
 
 
@@ -72,15 +130,15 @@ def dpi(block: bytes) -> tuple[float, float] | None:
     return (across, down) if across and down else None
 
 
-def curve(block: bytes) -> Curve | None:
-    """The curve of the colour space that a camera declares when it embeds no profile."""
+def color_space(block: bytes) -> tuple[Curve | None, Primaries | None]:
+    """What a camera declares when it embeds no profile."""
     details = _Directory(block).child(EXIF_IFD)
     space = details.number(_COLOR_SPACE)
     if space == 1:
-        return SRGB
+        return SRGB, SRGB_PRIMARIES
     if space == 2 or details.child(INTEROP_IFD).field(_INTEROP_INDEX).startswith(b"R03"):
-        return ADOBE_RGB
-    return None
+        return Curve.power(2.1992), ADOBE_PRIMARIES
+    return None, None
 
 
 def upright(block: bytes, *, transposed: bool) -> bytes:
@@ -95,8 +153,11 @@ def upright(block: bytes, *, transposed: bool) -> bytes:
         if (a := directory.entries.get(first)) and (b := directory.entries.get(second)):
             edited[a + 2 : a + 12] = block[b + 2 : b + 12]
             edited[b + 2 : b + 12] = block[a + 2 : a + 12]
+    thumbnail = main.following()
+    for offset, length in _THUMBNAILS:
+        start, size = thumbnail.number(offset), thumbnail.number(length)
+        if size and main.end < start < len(edited):
+            # Whatever follows must stay where it is.
+            is_last = not any(edited[start + size :])
+            edited[start : start + size] = b"" if is_last else bytes(size)
     return bytes(edited)
-
-
-def upright_xmp(packet: bytes) -> bytes:
-    return re.sub(rb"""(tiff:Orientation(?:=["']|>))[2-8]""", rb"\g<1>1", packet)

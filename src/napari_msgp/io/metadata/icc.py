@@ -1,20 +1,28 @@
-"""ICC profiles: the transfer curve that one states, and one that states a given curve."""
+"""ICC profiles: the curve and primaries that one states, and one that states given ones."""
 
 from __future__ import annotations
 
 import struct
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ...color.primaries import (
+    SRGB_PRIMARIES,
+    STANDARD_PRIMARIES,
+    Primaries,
+    primaries_from_matrix,
+)
 from ...color.transfer import SRGB, Curve
-
-Primaries = tuple[float, ...]
-"""The xy chromaticities of white, red, green and blue."""
 
 _TONE_TAGS = (b"rTRC", b"gTRC", b"bTRC")
 _GAMUT_TAGS = (b"rXYZ", b"gXYZ", b"bXYZ")
+_D50 = np.array([0.9642, 1, 0.8249])
+_BRADFORD = np.array(
+    [[0.8951, 0.2664, -0.1614], [-0.7502, 1.7135, 0.0367], [0.0389, -0.0685, 1.0296]]
+)
 _RAMP = np.linspace(0, 1, 1024)
 # In linear light. Compact sRGB profiles are within this of sRGB; gamma 2.2 is 0.0085 away.
 _SAME = 1e-3
@@ -57,19 +65,35 @@ def profile_curve(profile: bytes) -> Curve:
 
 
 @lru_cache(maxsize=32)
-def make_profile(curve: Curve, gamut: bytes | Primaries | None = None) -> bytes:
-    """A profile for `curve`, with the primaries of `gamut` (a profile or numbers) or of sRGB."""
+def profile_primaries(profile: bytes) -> Primaries | None:
+    """The primaries under the device's own white. A profile of tables alone has none."""
+    with suppress(struct.error, KeyError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+        tags = _tags(profile)
+        # Profiles hold their primaries as they would look under D50, and not all say how.
+        adapted = np.column_stack([_numbers(tags[tag], 3) for tag in _GAMUT_TAGS])
+        for known in STANDARD_PRIMARIES:
+            if np.abs(_to_d50(known.to_xyz.sum(axis=1)) @ known.to_xyz - adapted).max() < 1e-3:
+                return known
+        if b"chad" in tags:
+            adaptation = _numbers(tags[b"chad"], 9).reshape(3, 3)
+        else:
+            adaptation = _to_d50(_numbers(tags[b"wtpt"], 3))
+        return primaries_from_matrix(np.linalg.inv(adaptation) @ adapted)
+    return None
+
+
+@lru_cache(maxsize=32)
+def make_profile(curve: Curve, primaries: Primaries | None = None) -> bytes:
+    """A profile must state primaries, so without any it gets those of sRGB."""
     import imagecodecs
 
-    if isinstance(gamut, tuple):
-        white, *colors = ([x, y, 1.0] for x, y in zip(gamut[::2], gamut[1::2], strict=True))
-        primaries = [value for color in colors for value in color]
-        base = imagecodecs.cms_profile("rgb", whitepoint=white, primaries=primaries, gamma=1.0)
-    else:
-        base = imagecodecs.cms_profile("srgb")
-    source = _tags(base) | (_tags(gamut) if isinstance(gamut, bytes) else {})
-    tags = {tag: source[tag] for tag in (*_GAMUT_TAGS, b"chad")}
-    tags |= {tag: _tags(base)[tag] for tag in (b"wtpt", b"cprt")}
+    base = imagecodecs.cms_profile("srgb")
+    to_xyz = (primaries or SRGB_PRIMARIES).to_xyz
+    adaptation = _to_d50(to_xyz.sum(axis=1))
+    tags = {tag: _tags(base)[tag] for tag in (b"wtpt", b"cprt")}
+    tags[b"chad"] = _number_tag(b"sf32", adaptation)
+    for tag, color in zip(_GAMUT_TAGS, (adaptation @ to_xyz).T, strict=True):
+        tags[tag] = _number_tag(b"XYZ ", color)
     text = curve.name.removeprefix("ICC (").removesuffix(")").encode("utf-16-be")
     tags[b"desc"] = struct.pack(">4s4xII4sII", b"mluc", 1, 12, b"enUS", len(text), 28) + text
     tags |= dict(zip(_TONE_TAGS, _tone_tags(curve), strict=True))
@@ -81,6 +105,18 @@ def make_profile(curve: Curve, gamut: bytes | Primaries | None = None) -> bytes:
         body += value + bytes(-len(value) % 4)
     date = struct.pack(">6H", 2000, 1, 1, 0, 0, 0)  # Fixed, so that equal runs give equal files.
     return struct.pack(">I", start + len(body)) + base[4:24] + date + base[36:128] + table + body
+
+
+def _to_d50(white: NDArray[np.float64]) -> NDArray[np.float64]:
+    return np.linalg.inv(_BRADFORD) * (_BRADFORD @ _D50 / (_BRADFORD @ white)) @ _BRADFORD
+
+
+def _numbers(tag: bytes, count: int) -> NDArray[np.float64]:
+    return np.array(struct.unpack_from(f">{count}i", tag, 8)) / 65536
+
+
+def _number_tag(kind: bytes, numbers: NDArray[np.float64]) -> bytes:
+    return kind + bytes(4) + np.round(numbers * 65536).astype(">i4").tobytes()
 
 
 def _table(curve: Curve) -> NDArray[np.floating]:

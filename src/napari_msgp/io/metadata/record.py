@@ -13,15 +13,21 @@ import numpy as np
 
 from ... import __version__
 from ...color.image import ColorImage, as_color_image
+from ...color.primaries import SRGB_PRIMARIES, primaries_from_xy
+from ...estimation.result import Estimate, FrameEstimates
 
 KEY = "napari-msgp"
 FORMAT = 1
-_GEOMETRY = ("scale", "units", "dpi")
+_GEOMETRY = ("scale", "units", "translate", "dpi")
+_ORIGIN = ("camera", "captured")
 _OPENING = f'"{KEY}": '
 
 
-def make_record(image: ColorImage, correction: Mapping[str, Any]) -> dict[str, Any]:
-    """`correction` is an estimate's ``to_dict()``, an earlier record, or empty."""
+def make_record(image: ColorImage, estimate: Estimate | FrameEstimates | None) -> dict[str, Any]:
+    """Without an estimate, what an earlier record says of the correction still holds."""
+    history = image.metadata.get("record", {})
+    if estimate is not None:
+        history = {**estimate.to_dict(), "correction": estimate.correction.to_dict()}
     matrix = image.camera_matrix
     pixels = {
         "size": image.shape,  # Not "shape", which tifffile would take for its own.
@@ -30,10 +36,20 @@ def make_record(image: ColorImage, correction: Mapping[str, Any]) -> dict[str, A
         "black_level": float(image.black_level),
         "white_level": None if image.white_level is None else float(image.white_level),
         "camera_matrix": None if matrix is None else matrix.tolist(),
-        **{key: image.metadata[key] for key in _GEOMETRY if key in image.metadata},
+        "primaries": image.primaries,
+        "nodata": None if image.nodata is None else str(image.nodata),  # JSON has no NaN.
+        **{
+            key: image.metadata[key]
+            for key in (*_GEOMETRY, "axes", *_ORIGIN)
+            if image.metadata.get(key)
+        },
     }
-    record = {"version": __version__, **correction, "format": FORMAT, "pixels": pixels}
-    return json.loads(json.dumps(record, default=lambda number: number.tolist()))
+    record = {"version": __version__, **history, "format": FORMAT, "pixels": pixels}
+    return json.loads(json.dumps(record, default=_plain))
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def with_profile(metadata: Mapping[str, Any]) -> dict[str, Any]:
@@ -69,7 +85,7 @@ def without_record(text: str) -> str:
 
 
 def with_record(image: ColorImage) -> ColorImage:
-    """The image with the levels, camera matrix and pixel size that its record states."""
+    """The image with the levels, pixel size and all else that its record states."""
     record = image.metadata.get("record")
     if record is None:
         return image
@@ -77,17 +93,27 @@ def with_record(image: ColorImage) -> ColorImage:
         pixels = record["pixels"]
         if record["format"] == FORMAT:
             # Another program may have converted the pixels and copied the record along.
-            if pixels["dtype"] != image.dtype.name:
-                return image
-            if tuple(pixels["size"]) == image.shape:
-                geometry = {key: tuple(pixels[key]) for key in _GEOMETRY if key in pixels}
-                image = replace(image, metadata={**geometry, **image.metadata})
-            if pixels["camera_matrix"] is not None:
-                matrix = np.array(pixels["camera_matrix"], np.float64).reshape(3, 3)
-                image = replace(image, camera_matrix=matrix)
-            return as_color_image(image, "auto", pixels["black_level"], pixels["white_level"])
+            return _as_recorded(image, pixels) if pixels["dtype"] == image.dtype.name else image
     doubt = (
         "The file's napari-msgp record is damaged or from a newer version, so its black and "
         "white levels were not used. Upgrade napari-msgp, or give the levels."
     )
     return replace(image, warnings=(*image.warnings, doubt))
+
+
+def _as_recorded(image: ColorImage, pixels: Mapping[str, Any]) -> ColorImage:
+    """The format's own tags come first, as other programs keep those up to date."""
+    known: dict[str, Any] = {key: str(pixels[key]) for key in _ORIGIN if key in pixels}
+    if tuple(pixels["size"]) == image.shape:
+        known |= {key: tuple(pixels[key]) for key in _GEOMETRY if key in pixels}
+        known |= {"axes": str(pixels["axes"])} if "axes" in pixels else {}
+    image = replace(image, metadata={**known, **image.metadata})
+    if image.nodata is None and pixels.get("nodata") is not None:
+        image = replace(image, nodata=float(pixels["nodata"]))
+    if pixels["camera_matrix"] is not None:
+        matrix = np.array(pixels["camera_matrix"], np.float64).reshape(3, 3)
+        primaries = primaries_from_xy(pixels.get("primaries") or ())
+        image = replace(image, camera_matrix=matrix, primaries=primaries)
+    elif pixels.get("primaries", ()) is None and image.primaries == SRGB_PRIMARIES:
+        image = replace(image, primaries=None)  # They only filled their place in our profile.
+    return as_color_image(image, "auto", pixels["black_level"], pixels["white_level"])

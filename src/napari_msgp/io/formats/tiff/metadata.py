@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
+from ....color.primaries import Primaries, primaries_from_xy
 from ...metadata.axes import Channel, Step
+from ...metadata.exif import iso_time
 
-_PER_INCH = {tifffile.RESUNIT.INCH: 1.0, tifffile.RESUNIT.CENTIMETER: 2.54}
+_PER_INCH: dict[int, float] = {tifffile.RESUNIT.INCH: 1.0, tifffile.RESUNIT.CENTIMETER: 2.54}
 
 
 @dataclass
@@ -22,6 +25,7 @@ class Description:
     text: str
     steps: dict[str, Step] = field(default_factory=dict)
     channels: list[Channel] = field(default_factory=list)
+    captured: str = ""
 
 
 def describe(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> Description:
@@ -38,9 +42,26 @@ def describe(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> Descri
 
 
 def dpi(page: tifffile.TiffPage) -> tuple[float, float] | None:
-    per_inch = _PER_INCH.get(tifffile.RESUNIT(page.resolutionunit))
+    per_inch = _PER_INCH.get(page.resolutionunit)
     across, down = _resolution(page)
     return (across * per_inch, down * per_inch) if per_inch and across and down else None
+
+
+def primaries(page: tifffile.TiffPage) -> Primaries | None:
+    colors = page.tags.valueof("PrimaryChromaticities")
+    if colors is None:
+        return None
+    ratios = np.array([*colors, *page.tags.valueof("WhitePoint", (3127, 10000, 329, 1000))])
+    with np.errstate(all="ignore"):
+        return primaries_from_xy(ratios[::2] / ratios[1::2]) if ratios.size == 16 else None
+
+
+def nodata(page: tifffile.TiffPage) -> float | None:
+    """GDAL's value for pixels that are no measurements, as the pixel type holds it."""
+    with suppress(ValueError), np.errstate(over="ignore"):
+        value = float(str(page.tags.valueof("GDAL_NODATA")).replace(",", "."))
+        return float(page.dtype.type(value)) if page.dtype and page.dtype.kind == "f" else value
+    return None
 
 
 def _resolution(page: tifffile.TiffPage) -> list[float]:
@@ -65,7 +86,8 @@ def _describe_ome(xml: str, index: int) -> Description:
         )
         for channel in pixels.findall("{*}Channel")
     ]
-    return Description("ome", image.findtext("{*}Description", ""), steps, channels)
+    captured = iso_time(image.findtext("{*}AcquisitionDate", ""))
+    return Description("ome", image.findtext("{*}Description", ""), steps, channels, captured)
 
 
 def _describe_imagej(metadata: dict, page: tifffile.TiffPage) -> Description:

@@ -22,7 +22,7 @@ from ...stored import GRAYSCALE, RGB, StoredImage, Unusable, damaged
 from .. import raw
 from .checks import check_pixels, check_structure
 from .exif import read_exif
-from .metadata import describe, dpi
+from .metadata import describe, dpi, nodata, primaries
 
 _SENSOR_DATA = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 _AS_STORED = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB)
@@ -111,7 +111,9 @@ def _describe_series(
         model=_model(page, layout),
         pixels_at_once=(BLOCK_SIDE**2 if series.dataoffset else piece) if is_lazy else None,
         curve=_transfer_function(page),
-        orientation=int(page.tags.valueof("Orientation", 1)),
+        primaries=primaries(page),
+        nodata=nodata(page),
+        orientation=int(page.tags.valueof("Orientation", 0)),
         warnings=layout.warnings + ([dropped] if samples else []),
         metadata={
             **layout.describe(description.steps),
@@ -119,6 +121,7 @@ def _describe_series(
             "exif": read_exif(tiff),
             "xmp": xmp.encode() if isinstance(xmp, str) else bytes(xmp or b""),
             "dpi": dpi(page),
+            "captured": description.captured,
             "software": page.software,
             "description": "" if page.is_shaped else without_record(description.text),
             "record": find_record(description.text),

@@ -1,0 +1,40 @@
+"""XMP packets. They are edited as text, so that all else in them stays as it was."""
+
+from __future__ import annotations
+
+import re
+
+from .exif import iso_time
+
+# What describes a preview, or pictures and videos that follow the main picture in its file.
+_ATTACHMENTS = (
+    rb"(?:(?:xmp|xap):Thumbnails|xmpNote:HasExtendedXMP|(?:hdrgm|G?Container|HDRGainMap):\w+"
+    rb"|G?Camera:(?:MotionPhoto|MicroVideo)\w*)"
+)
+_ATTACHED = re.compile(
+    rb"""<(%b)\b[^>]*?(?:/>|>.*?</\1>)|\s(?:%b|xmlns:hdrgm)=(["']).*?\2"""
+    % (_ATTACHMENTS, _ATTACHMENTS),
+    re.DOTALL,
+)
+
+
+def orientation(packet: bytes) -> int:
+    """The code from 1 to 8, or 0 if there is none."""
+    code = _value(packet, b"tiff:Orientation")
+    return int(code) if code.isdigit() else 0
+
+
+def captured(packet: bytes) -> str:
+    names = b"exif:DateTimeOriginal", b"photoshop:DateCreated"
+    return next(filter(None, (iso_time(_value(packet, name)) for name in names)), "")
+
+
+def upright(packet: bytes) -> bytes:
+    """The packet for the main picture alone, turned upright."""
+    packet = re.sub(rb"""(tiff:Orientation(?:=["']|>))[2-8]""", rb"\g<1>1", packet)
+    return _ATTACHED.sub(b"", packet)
+
+
+def _value(packet: bytes, name: bytes) -> str:
+    found = re.search(name + rb"""(?:=["']|>)([ -~]*?)["'<]""", packet)
+    return found[1].decode() if found else ""
