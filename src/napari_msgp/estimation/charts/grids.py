@@ -1,0 +1,135 @@
+"""Grids of even, four-sided areas in a picture: the places where a chart may be."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .chart import homography, project
+
+EDGE_STRENGTHS = (0.12, 0.05, 0.25, 0.5)
+"""Changes of log colour across two pixels that count as an edge. Noise and blur decide which
+works, so each is tried."""
+SMALLEST_AREA = 12
+FEWEST_MEMBERS = 6
+NEIGHBOURS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """N×2 whole-numbered `places` of a grid's members, and the perspective that leads to them."""
+
+    places: NDArray[np.float64]
+    perspective: NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class _Areas:
+    """The centres of areas, their sizes, and matrices that make each a square of side 1."""
+
+    centres: NDArray[np.float64]
+    sizes: NDArray[np.float64]
+    squarers: NDArray[np.float64]
+
+
+def grids_in(picture: NDArray[np.float32]) -> Iterator[Grid]:
+    """The grids in an h×w×3 picture with values from 0 to about 1."""
+    edges = _edge_strength(picture)
+    for strength in EDGE_STRENGTHS:
+        areas = _four_sided_areas(edges < strength)
+        is_taken = np.zeros(len(areas.sizes), bool)
+        for seed, steps in _seeds(areas):
+            if not is_taken[seed]:
+                members, grid = _grown(areas, seed, steps)
+                if len(members) >= FEWEST_MEMBERS:
+                    is_taken[members] = True
+                    yield grid
+
+
+def _edge_strength(picture: NDArray[np.float32]) -> NDArray[np.float32]:
+    from scipy.ndimage import gaussian_filter
+
+    squares = np.zeros(picture.shape[:2], np.float32)
+    for channel in range(3):
+        # The offset keeps noise in the shadows from counting as edges.
+        logs = np.log(gaussian_filter(picture[..., channel], 0.7, radius=2) + 0.08)
+        down, across = np.gradient(logs)
+        squares += down**2 + across**2
+    return 2 * np.sqrt(squares / 3)
+
+
+def _four_sided_areas(is_even: NDArray[np.bool_]) -> _Areas:
+    from scipy.ndimage import label
+
+    labels, _ = label(is_even)
+    sizes = np.bincount(labels.ravel())
+    is_kept = (sizes >= SMALLEST_AREA) & (sizes <= labels.size / 12)
+    is_kept[0] = False
+    y, x = np.nonzero(is_kept[labels])
+    owners, sizes = (np.cumsum(is_kept) - 1)[labels[y, x]], sizes[is_kept]
+    mean_x, mean_y, xx, xy, yy = (
+        np.bincount(owners, values, len(sizes)) / sizes for values in (x, y, x * x, x * y, y * y)
+    )
+    xx, xy, yy = xx - mean_x**2 + 1 / 12, xy - mean_x * mean_y, yy - mean_y**2 + 1 / 12
+    variances, axes = np.linalg.eigh(np.stack([xx, xy, xy, yy], axis=-1).reshape(-1, 2, 2))
+    sides = np.sqrt(12 * variances)
+    # A parallelogram fills exactly the area that its second moments imply; ragged shapes less.
+    fits = (sizes > 0.85 * sides.prod(axis=1)) & (sides[:, 1] < 4 * sides[:, 0])
+    squarers = axes.transpose(0, 2, 1) / sides[..., None]
+    return _Areas(np.column_stack([mean_x, mean_y])[fits], sizes[fits] * 1.0, squarers[fits])
+
+
+def _seeds(areas: _Areas) -> Iterator[tuple[int, NDArray[np.float64]]]:
+    """Areas with like neighbours on three corners of a square, and the steps along its sides."""
+    from scipy.spatial import KDTree
+
+    if len(areas.sizes) < FEWEST_MEMBERS:
+        return
+    # Size is a third coordinate, so that specks between patches are not their neighbours.
+    sides = np.sqrt(areas.sizes)
+    points = np.column_stack([areas.centres, 3 * sides])
+    count = min(NEIGHBOURS, len(sides) - 1)
+    near = KDTree(points).query(points, count + 1)[1][:, 1:]
+    steps = areas.centres[near] - areas.centres[:, None]
+    squared = steps @ areas.squarers.transpose(0, 2, 1)
+    lengths = np.linalg.norm(squared, axis=-1) + 1e-9
+    is_alike = (np.abs(np.log(sides[near] / sides[:, None])) < 0.5) & (lengths < 4)
+
+    first, second = np.array(list(combinations(range(count), 2))).T
+    cosines = (
+        (squared[:, first] * squared[:, second]).sum(-1) / lengths[:, first] / lengths[:, second]
+    )
+    is_corner = is_alike[:, first] & is_alike[:, second] & (np.abs(cosines) < 0.4)
+    is_corner &= np.abs(np.log(lengths[:, first] / lengths[:, second])) < 0.45
+    seeds, pairs = np.nonzero(is_corner)
+    bases = np.stack([steps[seeds, first[pairs]], steps[seeds, second[pairs]]], axis=-1)
+    places = steps[seeds] @ np.linalg.inv(bases).transpose(0, 2, 1)
+    is_on_grid = (np.abs(places - places.round()).max(axis=-1) < 0.15) & is_alike[seeds]
+    support = is_on_grid.sum(axis=1)
+    spans = np.abs(np.linalg.det(bases)) / areas.sizes[seeds]
+    for best in np.lexsort((spans, -support))[: min(np.count_nonzero(support >= 4), 200)]:
+        yield seeds[best], bases[best]
+
+
+def _grown(areas: _Areas, seed: int, steps: NDArray) -> tuple[NDArray[np.intp], Grid]:
+    """Take in the areas that lie on the seed's grid, ever further out, and refit it each time."""
+    perspective = np.vstack([np.column_stack([steps, areas.centres[seed]]), [0, 0, 1]])
+    alike = np.flatnonzero(np.abs(np.log(areas.sizes / areas.sizes[seed])) < 1.4)
+    for reach in (1, 2, 3, 5, 5):
+        exact = project(np.linalg.pinv(perspective), areas.centres[alike])
+        off = np.abs(exact - exact.round()).max(axis=1)
+        fits = (off < 0.18) & (np.abs(exact).max(axis=1) < reach + 0.5)
+        members, places = alike[fits], exact[fits].round()
+        if len(members) < 3 or np.linalg.matrix_rank(places - places[0]) < 2:
+            return members[:0], Grid(places, perspective)
+        if len(members) >= 8 and np.ptp(places, axis=0).min() >= 2:
+            perspective = homography(places, areas.centres[members])
+        else:
+            lifted = np.column_stack([places, np.ones(len(places))])
+            affine = np.linalg.lstsq(lifted, areas.centres[members])[0].T
+            perspective = np.vstack([affine, [0, 0, 1]])
+    return members, Grid(places, perspective)

@@ -1,0 +1,196 @@
+"""Finding a chart. Detectors only propose places; the chart's colours decide."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from ...color.image import as_color_image
+from ...color.transfer import Encoding
+from ...errors import MsgpError, NoEstimateError
+from ...progress import ignore_progress
+from ..areas import area_means, grid_for, linear_light
+from ..scene import Scene
+from ..source import Source, checked_mask, choose_level
+from .chart import OUTLINE, Chart, homography, project, read_patches, rescaled
+from .grids import Grid, grids_in
+from .matching import SAME_PATCH, is_chart, likeness, mismatch, turns_of
+
+SMALLEST_PICTURE, LARGEST_PICTURE = 300, 4096
+ENLARGED_BELOW = 1200
+"""A smaller image is also searched at twice its size, for patches of a few pixels."""
+UNEVEN = 0.5
+"""A patch whose pixels vary by more than this share is partly covered, or no patch."""
+SURE = 14.0
+"""A likeness at which the search stops."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Placement:
+    """A chart's corners on the scene's pixels, and how like a chart the colours there are."""
+
+    corners: NDArray[np.float64]
+    likeness: float
+
+
+def find_chart(
+    image: Any,
+    mask: Any = None,
+    encoding: Encoding = "auto",
+    black_level: float = 0,
+    white_level: float | None = None,
+    *,
+    level: int | None = None,
+) -> Chart | None:
+    """Find a 24-patch ColorChecker, at any angle and under any light.
+
+    At least half of its patches must be in view, each about 5 pixels wide or more.
+
+    Parameters
+    ----------
+    image
+        As for `estimate`. Of a stack, the first frame is searched.
+    mask
+        H×W, true where to search.
+    encoding, black_level, white_level, level
+        As for `estimate`.
+
+    Returns
+    -------
+    A `Chart` with its `corners` and the linear colours of its `patches`, or None.
+
+    Examples
+    --------
+    >>> find_chart(np.full((64, 64, 3), 0.5)) is None
+    True
+    """
+    whole = as_color_image(image, encoding, black_level, white_level)
+    mask, first = checked_mask(mask, whole), (0,) * (whole.ndim - 3)
+    if mask is not None and len(mask.shape) > 2:
+        mask = mask[first]
+    source = Source(whole.frame(first).levels[choose_level(whole, level)], mask, whole.nodata)
+    try:
+        return search(Scene.of(whole, source, ignore_progress, all_pixels=True))
+    except NoEstimateError:
+        return None
+
+
+@np.errstate(all="ignore")
+def search(scene: Scene) -> Chart | None:
+    """The chart in a scene. Small copies are searched first, since they cost least."""
+    best = None
+    for picture in _pictures(scene):
+        for grid in grids_in(picture):
+            found = _best_on(grid, picture.shape, scene)
+            if found and (best is None or found.likeness > best.likeness):
+                best = found
+            if best and best.likeness >= SURE:
+                return _chart_at(best, scene)
+    return best and _chart_at(best, scene)
+
+
+@np.errstate(all="ignore")
+def chart_within(scene: Scene, corners: NDArray) -> Chart | None:
+    """The chart that four full-resolution points outline, in any order; None if there is none."""
+    points = _clockwise(rescaled(corners, scene.image.shape[-3:-1], scene.shape))
+    outlines = [
+        turned[[0, 0, 1, 1], [0, 1, 1, 0]]
+        for square in (points[[[0, 1], [3, 2]]], points[[[0, 3], [1, 2]]])
+        for turned in turns_of(square)
+    ]
+    # People mark the patches' corners, the card's, or the centres of the corner patches.
+    best = None
+    for margin in (0, 0.25, 0.5, 0.8, -0.5):
+        marked = OUTLINE + margin * np.sign(OUTLINE - (3, 2))
+        for outline in outlines:
+            found = _verified(project(homography(marked, outline), OUTLINE), scene)
+            if found and (best is None or found.likeness > best.likeness + 1):
+                best = found
+    return best and _chart_at(best, scene)
+
+
+def _clockwise(points: NDArray) -> NDArray[np.float64]:
+    x, y = (points - points.mean(axis=0)).T
+    points = points[np.argsort(np.arctan2(y, x))]
+    sides = np.roll(points, -1, axis=0) - points
+    following = np.roll(sides, -1, axis=0)
+    if (sides[:, 0] * following[:, 1] - sides[:, 1] * following[:, 0]).min() < 24:
+        raise MsgpError(
+            "The corners do not outline a chart: they are too close together, or one lies between "
+            "the others. Give x and y of the chart's four corners, in pixels."
+        )
+    return points
+
+
+def _pictures(scene: Scene) -> Iterator[NDArray[np.float32]]:
+    """Ever larger copies, with the cast taken out and the shadows lifted."""
+    from scipy.ndimage import zoom
+
+    levels = scene.decoder.levels
+    grid = grid_for(scene.shape, LARGEST_PICTURE)
+    copies = [np.nan_to_num(area_means(scene.source, grid, lambda s: linear_light(s, levels)))]
+    while max(copies[0].shape[:2]) >= 2 * SMALLEST_PICTURE and min(copies[0].shape[:2]) >= 32:
+        half = grid_for(copies[0].shape[:2], max(copies[0].shape[:2]) // 2)
+        copies.insert(0, area_means(Source(copies[0], None), half))
+    white = np.percentile(copies[0], 99, axis=(0, 1)).astype(np.float32)
+    white = np.maximum(white, 0.1 * white.max() + 1e-12)
+    for done, copy in enumerate(copies):
+        scene.progress(4.0 ** (done - len(copies)))
+        picture = np.sqrt(np.maximum(copy, 0) / white)
+        yield picture
+    if max(grid) < ENLARGED_BELOW:
+        planes = [
+            zoom(picture[..., c], 2, order=1, mode="nearest", grid_mode=True) for c in range(3)
+        ]
+        yield np.stack(planes, axis=-1)
+
+
+def _best_on(grid: Grid, shape: tuple[int, ...], scene: Scene) -> _Placement | None:
+    """Slide the chart over a grid, in every turn, to where the colours match best."""
+    low, high = grid.places.min(axis=0) - 3, grid.places.max(axis=0) + 3
+    places = np.stack(np.meshgrid(*map(np.arange, low, high + 1)), axis=-1)
+    square = OUTLINE / (6, 4)
+    on_scene = rescaled(project(grid.perspective, square), shape, scene.shape)
+    perspective = homography(square, on_scene)
+    colors = _even_colors(scene, perspective, places.reshape(-1, 2))
+    numbers = np.arange(len(colors)).reshape(places.shape[:2])
+    windows = np.concatenate(
+        [
+            sliding_window_view(turned, (4, 6)).reshape(-1, 24)
+            for upright in (numbers, numbers.T)
+            for turned in turns_of(upright)
+        ]
+    )
+    is_member = (places.reshape(-1, 1, 2) == grid.places).all(axis=-1).any(axis=1)
+    members = is_member[windows].sum(axis=1)
+    windows = windows[members >= 0.6 * members.max()]
+    best = windows[likeness(mismatch(colors[windows])).argmax()]
+    centres = places.reshape(-1, 2)[best[[0, 5, 23, 18]]]
+    outline = centres + 0.5 * np.sign(centres - centres.mean(axis=0))
+    return _verified(project(perspective, outline), scene)
+
+
+def _even_colors(scene: Scene, perspective: NDArray, *places: NDArray) -> NDArray[np.float64]:
+    readings = read_patches(scene, perspective, *places)
+    return np.where(readings.unevenness[:, None] < UNEVEN, readings.colors, np.nan)
+
+
+def _verified(corners: NDArray, scene: Scene) -> _Placement | None:
+    if not np.isfinite(corners).all():
+        return None
+    errors = mismatch(_even_colors(scene, homography(OUTLINE, corners)))
+    return _Placement(corners, float(likeness(errors))) if is_chart(errors) else None
+
+
+def _chart_at(placement: _Placement, scene: Scene) -> Chart:
+    readings = read_patches(scene, homography(OUTLINE, placement.corners), across=32)
+    even = np.where(readings.unevenness[:, None] < UNEVEN, readings.colors, np.nan)
+    clipped = readings.clipped & scene.looks_clipped()
+    covered = (mismatch(even) >= SAME_PATCH) & ~clipped
+    corners = rescaled(placement.corners, scene.shape, scene.image.shape[-3:-1])
+    return Chart(corners, readings.colors, covered, clipped)
