@@ -1,0 +1,100 @@
+"""All that the learners need to know of an image, in about 50 kB."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ...color.image import ColorImage
+from ...color.primaries import SRGB_PRIMARIES
+from ...color.temperature import known_primaries
+from ...errors import NoEstimateError
+from ..cues import cues_of
+from ..finding import Finding
+from ..methods.auto import auto
+from ..scene import Scene
+from .chroma import Floats, to_chroma
+
+SIDE = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """One image, as the learners see it.
+
+    Attributes
+    ----------
+    small
+        A linear copy of about `SIDE`² pixels, NaN where unusable.
+    guess, basis
+        The chroma of the light that `auto` finds, and what it relied on.
+    disagreement
+        The root-mean-square distance from `auto`'s cues to their mean, in chroma.
+    camera, color_space, encoding
+        The first two are empty where the file does not state them.
+    """
+
+    small: NDArray[np.float32] = field(repr=False)
+    guess: Floats
+    basis: str
+    disagreement: float
+    camera: str
+    color_space: str
+    encoding: str
+
+    @classmethod
+    def of(cls, scene: Scene, found: Finding) -> Description:
+        """`found` is what `auto` makes of the scene."""
+        small, cues = scene.small(SIDE), [*cues_of(scene).values(), found.light]
+        if not (small > 0).all(axis=-1).any():
+            raise scene.nothing_usable()
+        if not (found.light > 0).all():
+            raise NoEstimateError("A colour channel holds no signal. Check the black level.")
+        return cls(
+            small,
+            to_chroma(found.light),
+            found.basis,
+            float(np.sqrt(to_chroma(np.fmax(cues, 1e-3)).var(axis=0).sum())),
+            str(scene.image.metadata.get("camera") or ""),
+            _color_space(scene.image),
+            scene.image.encoding,
+        )
+
+    @property
+    def colors(self) -> NDArray[np.float32]:
+        """The usable pixels of the small copy, as N×3."""
+        return self.small[(self.small > 0).all(axis=-1)]
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """An image and its light. Unless it `is_fixed`, the light is only our answer, accepted."""
+
+    name: str
+    description: Description
+    light: ArrayLike
+    is_fixed: bool = True
+
+
+@np.errstate(all="ignore")
+def describe(
+    image: Any, mask: Any = None, *, level: int | None = None, **options: Any
+) -> Description:
+    """Describe an image, or a stack's middle frame, under the options common to all methods."""
+    from ..estimate import scene_of  # it imports the registry, which imports this package
+
+    scene = scene_of(image, mask, level, **options)
+    return Description.of(scene, auto(scene))
+
+
+def _color_space(image: ColorImage) -> str:
+    if image.camera_matrix is not None:
+        return "camera RGB"
+    if (primaries := known_primaries(image)) is None:
+        return ""
+    if np.allclose(primaries, SRGB_PRIMARIES, atol=0.005):
+        return "sRGB"
+    return "RGB with the primaries " + " ".join(f"({x:.2f}, {y:.2f})" for x, y in primaries[:3])

@@ -1,0 +1,46 @@
+"""learned: the light that a model of the user's rig finds, beside the maps of `auto`."""
+
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+from ...errors import MsgpError
+from ..confidence import DOUBTFUL
+from ..finding import Finding
+from ..methods.auto import auto
+from ..scene import Scene
+from .description import Description
+from .model import Model
+from .model_file import load_model
+
+
+def learned(scene: Scene, model: Any) -> Finding:
+    """`model` is a `Model` or its file."""
+    model, found = as_model(model), auto(scene)
+    # A model of gray scenes must not find a light in fluorescence.
+    if not model.is_gain or (found.basis == "none" and "none" not in model.rig.bases):
+        return found
+    description = Description.of(scene, found)
+    light, confidence = model.predict(description)
+    if warnings := model.rig.mismatches(description):
+        confidence = min(confidence, 0.8 * DOUBTFUL)
+    elif confidence < DOUBTFUL:
+        warnings = [
+            "Several lights fit this image, so the model may be off by 5° or more. "
+            "Mark a white or gray region and use the 'reference' method."
+        ]
+    reason = f"The light was found by a model learned from {len(model.labels)} labelled images."
+    return replace(
+        found, light=light, confidence=confidence, warnings=tuple(warnings), basis="", reason=reason
+    )
+
+
+def as_model(model: Any) -> Model:
+    if isinstance(model, Model):
+        return model
+    if isinstance(model, str | PathLike) and model != "":
+        return load_model(model)
+    raise MsgpError(
+        "The method 'learned' needs a model. Make one with 'msgp train', and give its file as "
+        "--model (model=)."
+    )
