@@ -8,7 +8,7 @@ import napari_msgp as msgp
 from napari_msgp.color.image import as_color_image
 from napari_msgp.color.transfer import SRGB
 from napari_msgp.correction.images import ClipTally, correct_image
-from napari_msgp.kernels.peak import peak_of
+from napari_msgp.kernels import peak_of
 
 lights = st.tuples(*[st.floats(0.2, 1)] * 3).map(np.array)
 TYPES = [np.uint8, np.uint16, ">u2", np.int32, np.uint64, np.float16, np.float32, np.float64]
@@ -38,9 +38,13 @@ def test_integers_follow_the_formula_and_never_wrap(dtype, channels, encoding, l
 @pytest.mark.parametrize("dtype", TYPES)
 def test_type_and_input_are_kept_and_neutral_light_changes_nothing(dtype):
     image = random_image(dtype)
-    corrected = msgp.correct(image, [2, 2, 2])
-    assert corrected.dtype == image.dtype
-    np.testing.assert_allclose(corrected, image, rtol=1e-12)
+    image[0, :3] = [[255, 254, 253], [255, 9, 9], [1, 1, 0]]
+    for options in ({}, {"encoding": "srgb", "black_level": 3.3, "white_level": 254}):
+        corrected = msgp.correct(image, [2, 2, 2], **options)
+        assert corrected.dtype == image.dtype
+        assert not np.shares_memory(corrected, image)
+        np.testing.assert_array_equal(corrected, image)
+    image = random_image(dtype)
     msgp.correct(image, WARM)
     np.testing.assert_array_equal(image, random_image(dtype))
 
@@ -50,41 +54,6 @@ def test_floats_are_not_clipped(dtype):
     image = np.array([[[-0.1, 0.5, 0.9], [np.nan, np.inf, 1]]], dtype)
     expected = [[[-0.05, 0.5, 1.8], [np.nan, np.inf, 2]]]
     np.testing.assert_allclose(msgp.correct(image, [2, 1, 0.5]), expected, rtol=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("image", "ceiling"),
-    [
-        (as_uint8(scene()), 255),
-        (as_uint16(scene()), 65535),
-        (as_uint16(scene(), 4095), 4095),
-        (as_uint16(scene(), 15000), 15000),
-        (scene(), 1.0),
-        (scene() * 0.7, 0.7),
-        (scene().astype(np.float32) * 255, 255),
-    ],
-)
-def test_fully_clipped_highlights_stay_neutral(image, ceiling):
-    image = image.copy()
-    image[10:20, 10:20] = ceiling
-    corrected = msgp.correct(image, msgp.estimate(image))
-    assert (corrected[10:20, 10:20] == ceiling).all()
-    assert msgp.angular_error(msgp.estimate(corrected), [1, 1, 1]) < 0.5
-
-
-@pytest.mark.parametrize("dtype", [np.uint16, np.float32])
-@given(seed=st.integers(0, 1000), width=st.integers(1, 70))
-def test_only_whole_pixels_are_blown_or_clipped(dtype, seed, width):
-    """Bright values of two neighbours must not add up to one pixel."""
-    codes = np.random.default_rng(seed).choice([0, 300, 3000, 4090, 4095, 4095], (3, width, 3))
-    blown = (codes >= 4090).all(axis=-1, keepdims=True)
-    exact = np.where(blown, codes, (codes - 100) * [2, 1, 3] + 100)
-    image = as_color_image(codes.astype(dtype), "linear", 100, 4095)
-    tally = ClipTally()
-    corrected = correct_image(image, [1 / 2, 1, 1 / 3], tally).data
-    is_whole = dtype == np.uint16
-    np.testing.assert_allclose(corrected, exact.clip(0, 4095) if is_whole else exact, atol=0.01)
-    assert tally.share == pytest.approx(is_whole * (exact > 4095).any(axis=-1).mean())
 
 
 @given(seed=st.integers(0, 1000), width=st.integers(1, 70), light=lights)

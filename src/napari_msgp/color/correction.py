@@ -11,8 +11,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..errors import MsgpError
+
 Map = NDArray[np.float32]
-"""h×w×3 values that cover the whole frame at any resolution, with bilinear steps between them."""
+"""h×w×3 cells that cover the whole frame at any resolution. `map_at` gives each pixel's value."""
+Window = tuple[slice, slice]
+"""Rows and columns of a frame."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +32,14 @@ class Correction:
     matrix
         3×3. It mixes the channels, and carries any change of exposure.
     dark
-        A map of what the sensor reads with no light, in linear light.
+        A map of what the sensor reads with no light, in linear light above the black level.
+        1 is the white level or, if none is stated, the largest value of the type (1 for floats).
+
+    Examples
+    --------
+    >>> swap = Correction([2, 1, 1], matrix=[[0, 0, 1], [0, 1, 0], [1, 0, 0]])
+    >>> swap.apply(np.array([0.1, 0.3, 0.5]))
+    array([0.5, 0.3, 0.2])
     """
 
     gains: NDArray[np.float64]
@@ -36,9 +47,50 @@ class Correction:
     matrix: NDArray[np.float64] | None = None
     dark: Map | None = None
 
+    def __post_init__(self) -> None:
+        gains = _checked("gains", self.gains, np.float64, "three numbers R, G, B")
+        if (gains <= 0).any():
+            raise MsgpError("A correction's gains must all be above zero.")
+        object.__setattr__(self, "gains", gains)
+        if self.matrix is not None:
+            matrix = _checked("matrix", self.matrix, np.float64, "3×3", (3, 3))
+            object.__setattr__(self, "matrix", matrix)
+        for name in ("field", "dark"):
+            if (values := getattr(self, name)) is not None:
+                cells = _checked(name, values, np.float32, "h×w×3", (None, None, 3))
+                object.__setattr__(self, name, cells)
+
     @property
     def is_gains_only(self) -> bool:
         return self.field is None and self.matrix is None and self.dark is None
+
+    @property
+    def changes_nothing(self) -> bool:
+        return self.is_gains_only and bool((self.gains == 1).all())
+
+    def apply(
+        self, linear: NDArray, frame: tuple[int, ...] | None = None, window: Window | None = None
+    ) -> NDArray[np.floating]:
+        """The bare formula on linear floats; `correct` also minds curves, types and highlights.
+
+        For maps, `linear` is a whole H×W×3 frame, or else the `window` of a `frame` of that shape.
+        """
+        return self.mixed(self.balanced(linear, frame, window))
+
+    def balanced(
+        self, linear: NDArray, frame: tuple[int, ...] | None = None, window: Window | None = None
+    ) -> NDArray[np.floating]:
+        """The part of `apply` that comes before the matrix."""
+        frame = frame or linear.shape[-3:-1]
+        if self.dark is not None:
+            linear = linear - map_at(self.dark, frame, window)
+        gains = self.gains.astype(np.result_type(linear, np.float32))
+        linear = linear * (gains if gains.ndim == 1 else gains[..., None, None, :])
+        return linear if self.field is None else linear * map_at(self.field, frame, window)
+
+    def mixed(self, linear: NDArray[np.floating]) -> NDArray[np.floating]:
+        """The part of `apply` that is the matrix."""
+        return linear if self.matrix is None else through_matrix(linear, self.matrix)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON, without loss. Parts that are absent have no key."""
@@ -58,6 +110,59 @@ class Correction:
             matrix=np.array(stored["matrix"], np.float64) if "matrix" in stored else None,
             dark=_unpacked(stored.get("dark")),
         )
+
+
+def map_at(cells: Map, frame: tuple[int, ...], window: Window | None = None) -> Map:
+    """A map's value at each pixel of a frame of the given height and width, or of its `window`.
+
+    Values are bilinear between the centres of the cells, and constant beyond the outermost.
+    """
+    rows, columns = window or (slice(None), slice(None))
+    above, below, down = _neighbours(rows, frame[0], cells.shape[0])
+    left, right, across = _neighbours(columns, frame[1], cells.shape[1])
+    first = above.min(initial=len(cells))
+    needed = cells[first : below.max(initial=0) + 1]
+    lines = _between(needed.take(left, axis=1), needed.take(right, axis=1), across[:, None])
+    return _between(lines[above - first], lines[below - first], down[:, None, None])
+
+
+def through_matrix(rgb: NDArray[np.floating], matrix: NDArray) -> NDArray[np.floating]:
+    """``rgb @ matrix.T``, but with a rounding that does not depend on the array's shape."""
+    mixed, channels = np.empty_like(rgb), np.moveaxis(rgb, -1, 0).copy()
+    for row, (r, g, b) in enumerate(matrix.astype(rgb.dtype)):
+        mixed[..., row] = r * channels[0] + g * channels[1] + b * channels[2]
+    return mixed
+
+
+def _neighbours(span: slice, pixels: int, cells: int) -> tuple[NDArray, NDArray, Map]:
+    """For each pixel along an axis: the cells on both sides, and how far it is between them."""
+    centres = (np.arange(*span.indices(pixels)) + 0.5) * cells / pixels - 0.5
+    share, before = np.modf(np.clip(centres, 0, cells - 1))
+    index = before.astype(np.intp)
+    return index, np.minimum(index + 1, cells - 1), share.astype(np.float32)
+
+
+def _between(first: Map, second: Map, share: Map) -> Map:
+    return first + (second - first) * share
+
+
+def _checked(
+    name: str, given: Any, dtype: type, form: str, shape: tuple[int | None, ...] | None = None
+) -> NDArray:
+    """Finite numbers of a `shape`, in which None is any size. With no shape: (..., 3)."""
+    try:
+        values: NDArray = np.asarray(given, dtype)
+    except (TypeError, ValueError):
+        raise MsgpError(f"A correction's {name} must be {form}; got {given!r}.") from None
+    shape = shape or (*values.shape[:-1], 3)
+    fits = values.ndim == len(shape) and all(
+        wanted in (None, size) for wanted, size in zip(shape, values.shape, strict=True)
+    )
+    if not fits or values.size == 0:
+        raise MsgpError(f"A correction's {name} must be {form}; got shape {values.shape}.")
+    if not np.isfinite(values).all():
+        raise MsgpError(f"A correction's {name} must be finite. Replace its NaN and infinities.")
+    return values
 
 
 def _packed(values: Map | None) -> dict[str, Any] | None:

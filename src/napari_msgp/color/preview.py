@@ -13,12 +13,16 @@ from .transfer import SRGB
 
 
 def thumbnail(image: ColorImage, longest: int) -> ColorImage:
-    """Every n-th pixel of the middle frame, in memory, at most `longest` pixels across."""
+    """Every n-th pixel of the middle frame, in memory, at most `longest` pixels across.
+
+    It covers the frame evenly, so correcting it previews a whole `Correction`, maps included.
+    """
     frame = image.frame(tuple(size // 2 for size in image.shape[:-3]))
     large_enough = [level for level in frame.levels if max(level.shape[:2]) >= longest]
     level = large_enough[-1] if large_enough else frame.data
     stride = -(-max(level.shape[:2]) // longest)
-    return replace(frame, data=load(level[::stride, ::stride]).copy(), pyramid=())
+    top, left = ((size - 1) % stride // 2 for size in level.shape[:2])
+    return replace(frame, data=load(level[top::stride, left::stride]).copy(), pyramid=())
 
 
 def exposure_for(image: Any) -> float:
@@ -47,6 +51,8 @@ def swatch(illuminant: ArrayLike) -> str:
 
 def _linear(small: ColorImage) -> NDArray[np.floating]:
     stored = np.nan_to_num(small.data[..., :3].astype(np.float64), posinf=0, neginf=0)
+    if small.nodata is not None:
+        stored[small.data[..., :3] == small.nodata] = small.black_level
     # Linear data is exposed afterwards; a scale that ignores the peak keeps that comparable.
     peak = None if small.assumed_curve.is_linear else float(stored.max())
     return Levels.of(small, peak).to_linear(stored)

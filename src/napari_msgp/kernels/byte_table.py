@@ -35,26 +35,20 @@ has_byte_look_up, has_float_look_up = _test_for(_NARROW), _test_for(_WIDE)
 
 @intrinsic
 def look_up_block(context: Any, pixels: Any, out: Any, table: Any, limits: Any) -> Any:
-    """What `gains._look_up` does, for the first `BLOCK` pixels. It needs `has_byte_look_up`."""
+    """What `gains.look_up` does, for the first `BLOCK` pixels. It needs `has_byte_look_up`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if not _is_supported(pixels, _NARROW):
             return context.get_constant(types.int64, 0)
         source, target, rows = _pointers(context, builder, signature.args[:3], values)
         codes = _channels(builder, source, range(BLOCK))
-        *tops, low, high = (
-            _repeated(builder, builder.extract_value(values[3], n)) for n in range(5)
-        )
+        *tops, full = (_repeated(builder, builder.extract_value(values[3], n)) for n in range(4))
 
         blown, over = (ir.VectorType(ir.IntType(1), BLOCK)([flag] * BLOCK) for flag in (1, 0))
         for code, top in zip(codes, tops, strict=True):
-            blown = builder.and_(blown, builder.icmp_unsigned(">=", code, low))
-            blown = builder.and_(blown, builder.icmp_unsigned("<=", code, high))
+            blown = builder.and_(blown, builder.icmp_unsigned(">=", code, full))
             over = builder.or_(over, builder.icmp_unsigned(">", code, top))
-        r, g, b = (
-            builder.select(blown, code, _look_up(builder, rows, channel, code))
-            for channel, code in enumerate(codes)
-        )
+        r, g, b = (_look_up(builder, rows, channel, code) for channel, code in enumerate(codes))
         halves = _pick(builder, r, g, range(2 * BLOCK)), _pick(builder, b, b, range(2 * BLOCK))
         packed = _pick(builder, *halves, [i % 3 * BLOCK + i // 3 for i in range(3 * BLOCK)])
         builder.store(packed, builder.bitcast(target, _PIXELS.as_pointer()), align=1)

@@ -40,9 +40,9 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def row_bands(height: int, width: int) -> list[slice]:
-    """Split an image's rows into bands. They get smaller, so that the threads finish together."""
-    threads, most = _thread_count(), max(BAND_PIXELS // width, 1)
+def row_bands(height: int, width: int, pixels: int | None = None) -> list[slice]:
+    """Bands of at most `pixels`. They get smaller, so that the threads finish together."""
+    threads, most = _thread_count(), max((pixels or BAND_PIXELS) // width, 1)
     fewest = most if threads == 1 else max(most // 8, 1)
     bands, top = [], 0
     while top < height:
