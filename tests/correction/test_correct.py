@@ -6,6 +6,7 @@ from scenes import WARM, as_uint8, as_uint16, scene
 
 import napari_msgp as msgp
 from napari_msgp.color.image import as_color_image
+from napari_msgp.color.primaries import SRGB_PRIMARIES
 from napari_msgp.color.transfer import SRGB
 from napari_msgp.correction.images import ClipTally, correct_image
 from napari_msgp.kernels import peak_of
@@ -111,6 +112,7 @@ def test_raw_goes_through_the_camera_matrix():
     expected = [[[0.1, 0.1, 0.1], [0.25, 0.1, 0.0375], [1, 1, 1]]]
     np.testing.assert_allclose(SRGB.to_linear(corrected.data / 65535), expected, atol=1e-4)
     assert (corrected.encoding, corrected.camera_matrix) == ("srgb", None)
+    assert corrected.primaries == SRGB_PRIMARIES
 
 
 def test_angular_error():

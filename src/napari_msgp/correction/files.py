@@ -11,7 +11,7 @@ from ..color.correction import Correction
 from ..color.image import ColorImage
 from ..errors import MsgpError
 from ..estimation.result import Estimate, FrameEstimates
-from ..io.writing import write_image
+from ..io.writing import save_image
 from ..progress import Progress
 from .images import AnyLight, ClipTally, correct_image
 
@@ -37,7 +37,7 @@ def write_corrected(
             "white_level": image.white_level,
         }
         light = replace(light, curve=image.assumed_curve, **levels)
-    write_image(path, corrected, light, overwrite=overwrite, progress=progress)
+    save_image(path, corrected, light, overwrite=overwrite, progress=progress)
     return tally.share
 
 

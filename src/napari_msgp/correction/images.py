@@ -13,6 +13,7 @@ from ..color.angles import gains_for
 from ..color.correction import Correction
 from ..color.image import Array, ColorImage, as_color_image, as_dask
 from ..color.levels import Levels
+from ..color.primaries import SRGB_PRIMARIES
 from ..color.transfer import SRGB, Encoding
 from ..errors import MsgpError
 from ..estimation.result import Estimate, FrameEstimates
@@ -154,7 +155,8 @@ def _corrected(image: ColorImage, light: AnyLight, tally: ClipTally | None) -> C
     corrected = replace(image, data=data, pyramid=tuple(pyramid))
     if image.camera_matrix is None:
         return corrected
-    return replace(corrected, curve=SRGB, black_level=0.0, white_level=None, camera_matrix=None)
+    in_srgb = replace(corrected, curve=SRGB, primaries=SRGB_PRIMARIES, camera_matrix=None)
+    return replace(in_srgb, black_level=0.0, white_level=None)
 
 
 def _plan_for(image: ColorImage, light: AnyLight) -> Plan:
