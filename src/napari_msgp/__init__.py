@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from .color.image import ColorImage as ColorImage
     from .correction.images import correct as correct
     from .errors import MsgpError as MsgpError
+    from .estimation.charts import find_chart as find_chart
     from .estimation.estimate import estimate as estimate
     from .estimation.estimate import estimate_frames as estimate_frames
     from .estimation.registry import methods as methods
@@ -32,6 +33,7 @@ _HOMES = {
     "estimate": "estimation.estimate",
     "estimate_frames": "estimation.estimate",
     "evaluate": "evaluation.evaluate",
+    "find_chart": "estimation.charts",
     "methods": "estimation.registry",
     "process_collection": "collection.batch",
     "read_image": "io.reading",

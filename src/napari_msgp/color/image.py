@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from numbers import Real
 from os import PathLike
 from typing import Any
@@ -148,8 +149,10 @@ def as_color_image(
             f"white_level ({white:g}) must be above black_level ({black:g}). "
             "Give both in the units of the pixel values."
         )
-    curve = parse_encoding(encoding) or image.curve
-    return replace(image, curve=curve, black_level=black, white_level=white)
+    if curve := parse_encoding(encoding):  # this settles the reader's doubts about the encoding
+        doubts = tuple(warning for warning in image.warnings if "encoding" not in warning)
+        image = replace(image, curve=curve, warnings=doubts)
+    return replace(image, black_level=black, white_level=white)
 
 
 def _as_levels(image: Any) -> list[Array]:
@@ -157,6 +160,10 @@ def _as_levels(image: Any) -> list[Array]:
         raise MsgpError(f"{image} is a path, not an image. Open it with read_image first.")
     if hasattr(image, "multiscale"):
         raise MsgpError("This is a napari layer, not an image. Pass layer.data, or use msgp.run.")
+    if getattr(image, "mode", None) in ("CMYK", "YCbCr", "LAB", "HSV") and hasattr(
+        image, "convert"
+    ):
+        raise MsgpError(f'This PIL image is {image.mode}, not RGB. Pass image.convert("RGB").')
     if isinstance(image, np.ma.MaskedArray):
         raise MsgpError("A masked array's mask would be ignored. Pass its .data, and use mask=.")
     if isinstance(image, list | tuple) or hasattr(image, "shapes"):  # the latter: napari's pyramid
@@ -164,8 +171,40 @@ def _as_levels(image: Any) -> list[Array]:
         if shapes and all(len(shape) >= 3 for shape in shapes):
             if len(shapes) > 1 and shapes[0] == shapes[1]:
                 raise MsgpError("This is a list of frames. Join them with np.stack first.")
-            return [_as_array(level) for level in image]
+            levels = [_as_array(level) for level in image]
+            if isinstance(image, list | tuple):
+                _check_pyramid(levels)
+            return levels
     return [_as_array(image)]
+
+
+def _check_pyramid(levels: list[Array]) -> None:
+    for large, small in pairwise(levels):
+        (height, width), (low, narrow) = large.shape[-3:-1], small.shape[-3:-1]
+        # Each side of a smaller level may be rounded, or cut to whole tiles.
+        is_like = abs(low * width - narrow * height) <= 2 * max(height, width) + 0.02 * low * width
+        shrinks = low <= height and narrow <= width and large.shape[-1] == small.shape[-1]
+        if not (is_like and shrinks and _may_show_the_same(large, small)):
+            raise MsgpError(
+                f"A list is taken as the levels of one pyramid, largest first, but the images of "
+                f"shapes {large.shape} and {small.shape} are not. Pass one image at a time."
+            )
+
+
+def _may_show_the_same(large: Array, small: Array) -> bool:
+    """Whether two arrays in memory have their light and dark parts in the same places."""
+    if not all(
+        type(a) is np.ndarray and a.ndim == 3 and min(a.shape[:2]) >= 48 for a in (large, small)
+    ):
+        return True
+    coarse = []
+    for array in (large, small):
+        rows, columns = (np.arange(96) * size // 96 for size in array.shape[:2])
+        samples = array[rows[:, None], columns].astype(float)
+        coarse.append(samples.reshape(6, 16, 6, 16, -1).mean(axis=(1, 3)))
+    with np.errstate(all="ignore"):
+        varies = [block.std(axis=(0, 1)).max() > 0.2 * abs(block.mean()) for block in coarse]
+        return not (all(varies) and np.corrcoef(coarse[0].ravel(), coarse[1].ravel())[0, 1] < 0.6)
 
 
 def _as_array(data: Any) -> Array:
@@ -186,7 +225,7 @@ def _check_pixels(data: Array) -> None:
     if len(shape) < 3 or shape[-1] in (1, 2):
         raise MsgpError(
             f"The image is grayscale (shape {shape}), so it holds no colour of light. "
-            "Use an RGB image of shape (H, W, 3)."
+            "Use an RGB image of shape (H, W, 3); if it is a Bayer mosaic, demosaic it first."
         )
     if shape[-1] not in (3, 4):
         remedy = (

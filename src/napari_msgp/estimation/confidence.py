@@ -35,7 +35,7 @@ def judge(scene: Scene, finding: Finding) -> tuple[float, list[str]]:
         + 0.1 * max(split - MIXED_DEGREES, 0)
         - 2.1
     )
-    confidence, warnings = 1 / (1 + math.exp(doubt)), []
+    confidence, warnings = 1 / (1 + math.exp(doubt)), list(finding.warnings)
     if clues.grayness > NO_GRAY_DEGREES and (confidence < DOUBTFUL or clues.common < 0.05):
         confidence = min(confidence, 0.8 * DOUBTFUL)
         warnings.append(

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..color.adaptation import adaptation_matrix
 from ..color.angles import unit
@@ -19,6 +19,8 @@ from ..errors import MsgpError, NoEstimateError
 from ..progress import Progress, portion
 from .confidence import judge, level_warnings
 from .finding import Finding
+from .flat import Shading, shading_of
+from .left_out import count_left_out, map_left_out
 from .registry import COMMON_OPTIONS, Method, get_method
 from .result import Estimate, FrameEstimates
 from .scene import Scene
@@ -82,7 +84,10 @@ class Job:
         if isinstance(light, str):
             light = parse_light(light, known_primaries(self.image))
         common = {name: value for name, value in self._recorded.items() if name in COMMON_OPTIONS}
-        return self._finished(replace(self._blank(light), method="given", parameters=common))
+        finding = Finding(unit(light))
+        if self._shading is not None:
+            finding = self._shading.added_to(finding)
+        return self._finished(replace(self._blank(finding), method="given", parameters=common))
 
     def has_grayness_of(self, previous: Estimate) -> bool:
         return (
@@ -110,19 +115,28 @@ class Job:
         mask = self.mask
         if mask is not None and len(mask.shape) > 2:
             mask = (mask if isinstance(mask, np.ndarray) else as_dask(mask))[index]
-        source = Source(self.image.frame(index).levels[self.level], mask, self.image.nodata)
-        all_pixels = self.options.get("all_pixels", False) or self.method.reads_flat_patches
-        scene = Scene.of(self.image, source, progress, all_pixels=all_pixels)
+        all_pixels = self.options.get("all_pixels", False)
+        data = self.image.frame(index).levels[self.level]
+        source = Source(data, mask, None if all_pixels else self.image.nodata)
+        as_it_is = all_pixels or self.method.reads_flat_patches
+        scene = Scene.of(self.image, source, progress, all_pixels=as_it_is)
         return replace(scene, known_grayness=known_grayness, wants_maps=maps)
 
     def flattened(self, scene: Scene) -> Scene:
-        return scene
+        return scene if self._shading is None else self._shading.flatten(scene)
+
+    @cached_property
+    def _shading(self) -> Shading | None:
+        frames = self.options.get("flat"), self.options.get("dark")
+        return None if all(frame is None for frame in frames) else shading_of(self.image, *frames)
 
     @np.errstate(all="ignore")
     def _estimate(self, scene: Scene) -> Estimate:
         seen = self.flattened(scene)
         own_options = {option.name: self.options[option.name] for option in self.method.options}
-        finding: Finding = self.method.function(seen, **own_options)
+        finding = self.method.function(seen, **own_options)
+        if self._shading is not None:
+            finding = self._shading.added_to(finding)
         if not (finding.light > 1e-6 * finding.light.max()).all():
             raise NoEstimateError(
                 "A colour channel holds no signal, so no gain can balance it. "
@@ -130,26 +144,29 @@ class Job:
             )
         confidence, warnings = judge(seen, finding)
         scene.progress(1.0)
-        found = self._blank(finding.light)
+        left_out = count_left_out(scene)
         return replace(
-            found,
+            self._blank(finding),
             confidence=confidence,
             warnings=[*level_warnings(scene), *warnings],
             dtype=self.image.dtype.newbyteorder("="),
             peak=scene.peak,
             saturation=scene.saturation,
-            correction=finding.correction or Correction(np.ones(3)),
             basis=finding.basis,
             reason=finding.reason,
             msgp_illuminant=None if finding.msgp_light is None else unit(finding.msgp_light),
+            left_out=left_out,
+            left_out_mask=map_left_out(scene) if left_out and scene.wants_maps else None,
             light_map=finding.light_map,
             chart=finding.chart,
             **(_maps(finding) if scene.wants_maps else {}),
         )
 
-    def _blank(self, light: NDArray) -> Estimate:
+    def _blank(self, finding: Finding) -> Estimate:
         return Estimate(
-            unit(light),
+            unit(finding.light),
+            warnings=list(finding.warnings),
+            correction=finding.correction or Correction(np.ones(3)),
             method=self.method.name,
             parameters=self._recorded,
             curve=self.image.assumed_curve,

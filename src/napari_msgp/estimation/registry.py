@@ -6,24 +6,32 @@ from typing import Any
 
 from ..errors import MsgpError
 from .finding import Finding
-from .methods import auto, background, classic, msgp, plus
+from .learned.method import learned
+from .methods import auto, background, chart, classic, msgp, plus
 from .options import (
     ADAPTATION,
     ALL_PIXELS,
     BANDWIDTH,
+    CHART_VALUES,
     CLUSTERING,
     CLUSTERS,
     CONTRAST,
+    CORNERS,
+    DARK,
     DISTANCE,
     EXTREMES,
+    FLAT,
     GRID,
+    MATCH_EXPOSURE,
+    MATRIX,
+    MODEL,
     NORM,
     PERCENTAGE,
     SIGMA,
     Option,
 )
 
-COMMON_OPTIONS = {option.name: option for option in (ADAPTATION, ALL_PIXELS)}
+COMMON_OPTIONS = {option.name: option for option in (FLAT, DARK, ADAPTATION, ALL_PIXELS)}
 
 
 @dataclass(frozen=True)
@@ -129,6 +137,29 @@ _ALL = (
         needs_mask=True,
         general=False,
     ),
+    Method(
+        "chart",
+        chart.chart,
+        "The grays of a 24-patch ColorChecker in the picture, or all of its colours.",
+        (MATRIX, MATCH_EXPOSURE, CORNERS, CHART_VALUES),
+        general=False,
+        reads_flat_patches=True,
+    ),
+    Method(
+        "flat",
+        background.flat,
+        "The colour of a blank frame, whose shading is removed too.",
+        (FLAT, DARK),
+        general=False,
+    ),
+    Method(
+        "learned",
+        learned,
+        "Your own rig's light, by a model from 'msgp train'.",
+        (MODEL,),
+        selects_gray_pixels=True,
+        general=False,
+    ),
 )
 METHODS = {method.name: method for method in _ALL}
 OPTIONS = {option.name: option for method in _ALL for option in method.options}
@@ -154,7 +185,10 @@ def methods() -> list[Method]:
 
 def get_method(name: str | None, options: Mapping[str, Any] = {}) -> Method:
     """The named method; with no name, the one that the options imply."""
-    name = "msgp" if name is None else name
+    if options.get("model") is not None and name in (None, "auto"):
+        name = "learned"
+    elif name is None:
+        name = "msgp" if options.get("flat") is None else "flat"
     if not isinstance(name, str) or name not in METHODS:
         raise MsgpError(f"Unknown method {name!r}. Use one of: {', '.join(METHODS)}.")
     return METHODS[name]

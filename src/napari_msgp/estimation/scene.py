@@ -17,6 +17,7 @@ from ..kernels.sampling import cell_means
 from ..kernels.threads import in_background
 from ..progress import Progress, portion
 from .diagnosis import SMALLEST_SIDE, why_unusable
+from .drawn import find_drawn
 from .grid import Grid, Window, spread
 from .saturation import hidden_ceiling, is_outshone, piles_up_at
 from .source import DENSE, SPARSE, THUMBNAIL_SIDE, Source
@@ -73,6 +74,12 @@ class Scene:
         share = 0.05 if source.in_memory else 0.4
         source.survey(portion(progress, 0, share))
         black, white = image.black_level, image.white_level
+        if not all_pixels:
+            samples = source.samples()
+            may_be_jpeg = image.dtype == np.uint8 or not image.assumed_curve.is_linear
+            if (drawn := find_drawn(samples, black, may_be_jpeg)) is not None:
+                source = replace(source, drawn=(samples.grid, drawn))
+                source.survey(lambda _: progress(share))
         highest = white or source.peak()
         ceiling = None if all_pixels else hidden_ceiling(source.samples(), black, highest)
         peak = None if white else ceiling or highest

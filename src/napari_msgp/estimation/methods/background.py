@@ -1,11 +1,14 @@
 """The methods that read the light off a surface known to be neutral."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from ...color.angles import angular_error
-from ...errors import NoEstimateError
+from ...errors import MsgpError, NoEstimateError
 from ..finding import Finding
+from ..flat import shading_of
 from ..scene import Scene
 from ..source import NUMPY_TILE_PIXELS
 
@@ -49,6 +52,13 @@ def reference(scene: Scene) -> Finding:
         confidence = min(confidence, 0.4)
         warnings.append("Most of the marked region is clipped or black. Mark a mid-gray surface.")
     return Finding(total, confidence=confidence, warnings=tuple(warnings))
+
+
+def flat(scene: Scene, *, flat: Any, dark: Any) -> Finding:
+    """The colour of a blank frame."""
+    if flat is None:
+        raise MsgpError("The method 'flat' needs a blank frame. Give one as --flat (flat=).")
+    return shading_of(scene.image, flat, dark).finding()
 
 
 def brightfield(scene: Scene) -> Finding:

@@ -1,0 +1,242 @@
+"""What software drew on a picture: captions, scale bars, frames and fills.
+
+A camera's picture of even the plainest surface has noise and shading, and its edges do not follow
+the rows and columns of pixels. What is drawn has one exact colour, and sharp, upright edges.
+Sizes here count samples, of which there are about 256 across the picture.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .grid import Samples, Window
+
+Cells = NDArray[np.bool_]
+
+RIPPLE = 14
+"""How many 8-bit codes JPEG's ripples reach beside a sharp edge."""
+JPEG_BLOCK = 8
+"""How many pixels they reach."""
+INK_CONTRAST = 60
+"""In 8-bit codes, between text and its box."""
+STRAIGHT_RUN = 8
+FEWEST_SAMPLES = 80**2
+"""In a smaller picture, a blown window cannot be told from a drawn box."""
+MOST_COLORS = 8
+EVEN_NEAR_EDGE = 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class _Picture:
+    """3×h×w `planes` and their `luma`, which JPEG harms least.
+
+    `code` is the size of one 8-bit step, or 0 for values that were never a JPEG.
+    """
+
+    planes: NDArray[np.float32]
+    luma: NDArray[np.float32]
+    shown: Cells
+    code: float
+
+    def distance_to(self, color: NDArray[np.float32]) -> NDArray[np.float32]:
+        return np.abs(self.planes - color[:, None, None]).max(axis=0)
+
+
+def find_drawn(samples: Samples, black: float, may_be_jpeg: bool) -> Cells | None:
+    """The samples that are drawn, or so near that they may be mixed with it; None for none."""
+    green = samples.values[..., 1]
+    if green.size < FEWEST_SAMPLES:
+        return None
+    if not may_be_jpeg:  # most such pictures have no run of one value, and are soon done
+        repeats = (green[:, 1:] == green[:, :-1]) & (green[:, 1:] > black)
+        if not _runs(repeats, STRAIGHT_RUN - 1).any():
+            return None
+    planes = np.ascontiguousarray(samples.values.transpose(2, 0, 1), np.float32)
+    shown = samples.shown & np.isfinite(planes[0] + planes[1] + planes[2])
+    if not shown.all():
+        planes[:, ~shown] = black
+    code = 1 if green.dtype == np.uint8 else float(planes.max()) / 255
+    luma = 0.299 * planes[0] + 0.587 * planes[1] + 0.114 * planes[2]
+    picture = _Picture(planes, luma, shown, code if may_be_jpeg else 0)
+
+    drawn = np.zeros_like(shown)
+    for window, area in (*_flat_areas(picture, black), *_bare_ink(picture)):
+        drawn[window] |= area
+    if not drawn.any():
+        return None
+    drawn = _grown(drawn, 1 + may_be_jpeg * round(JPEG_BLOCK / samples.grid.cell_pixels**0.5))
+    # If what is left is as flat, the whole picture is a drawing, and no part of it is an addition.
+    rest = (shown & ~drawn)[:, 1:]
+    varying = np.count_nonzero(rest & (luma[:, 1:] != luma[:, :-1]))
+    return drawn if varying > max(0.2 * np.count_nonzero(rest), 64) else None
+
+
+def _flat_areas(picture: _Picture, black: float) -> Iterator[tuple[Window, Cells]]:
+    """Boxes, bars, frames and fills of one exact colour, with any text on them."""
+    for color, seeds in _edge_colors(picture):
+        if color.max() <= black and not picture.code:
+            continue  # blacked out, so not usable anyway
+        distance = picture.distance_to(color)
+        # A wide tolerance gets past JPEG's ripples; a narrow one parts a fill from like glass.
+        for tolerance in sorted({RIPPLE * picture.code, 2 * picture.code}, reverse=True):
+            for window, area in _areas((distance <= tolerance) & picture.shown, seeds):
+                if _is_drawn(picture, window, area) and _ends_in_a_step(
+                    picture, distance, window, area, max(1.5 * tolerance, 0.02 * color.max())
+                ):
+                    seeds[window] &= ~_grown(area, 2)
+                    yield window, area
+
+
+def _inside_straight_edges(picture: _Picture) -> Cells:
+    """Samples just inside an edge that follows a row or a column, and along which all is even."""
+    inside, code = np.zeros_like(picture.shown), picture.code
+    for turn in (np.asarray, np.transpose):
+        luma, shown = (np.ascontiguousarray(turn(a)) for a in (picture.luma, picture.shown))
+        step = np.abs(luma[1:] - luma[:-1])
+        is_edge = ((step > 3 * code + 0.02 * luma[1:]) & shown[1:] & shown[:-1])[:, 1:]
+        ripple = step[:, 1:] / 8 if code else 0  # JPEG's grow with the step that they come from
+        wobble = np.abs(luma[:, 1:] - luma[:, :-1])
+        for side in (slice(1, None), slice(None, -1)):
+            starts = _runs(is_edge & (wobble[side] <= ripple), 2 * STRAIGHT_RUN)
+            turn(inside)[side, STRAIGHT_RUN:-STRAIGHT_RUN] |= starts
+        along_border = _runs((wobble[[0, -1]] == 0) & shown[[0, -1], 1:], 4 * STRAIGHT_RUN)
+        turn(inside)[[0, -1], 2 * STRAIGHT_RUN : -2 * STRAIGHT_RUN] |= along_border
+    return inside
+
+
+def _edge_colors(picture: _Picture) -> Iterator[tuple[NDArray[np.float32], Cells]]:
+    """Each exact colour that has straight edges, the longest first, with the samples on them."""
+    edges, reach = _inside_straight_edges(picture), RIPPLE * picture.code
+    places, all_colors = np.flatnonzero(edges), picture.planes.reshape(3, -1)
+    # An area's own colour shows best a little away from its edge.
+    nearby = places[:, None] + np.outer([-3, -2, -1, 1, 2, 3], [1, edges.shape[1]]).ravel()
+    for _ in range(MOST_COLORS):
+        if len(places) < 4:
+            return
+        colors = all_colors[:, places]
+        few = colors[:, :: len(places) // 32 + 1]
+        is_like = np.abs(few[:, :, None] - few[:, None]).max(axis=0) <= reach
+        rough = few[:, [is_like.sum(axis=0).argmax()]]
+        taken = np.abs(colors - rough).max(axis=0) <= reach
+        around = np.append(nearby[taken], places[taken]).clip(0, edges.size - 1)
+        around = around[np.abs(all_colors[:, around] - rough).max(axis=0) <= 2 * reach]
+        lumas = np.sort(picture.luma.take(around))
+        if (np.abs(lumas - lumas[len(lumas) // 2]) <= 2 * picture.code).mean() > EVEN_NEAR_EDGE:
+            seeds = np.zeros_like(edges)
+            seeds.flat[places[taken]] = True
+            yield np.sort(all_colors[:, around], axis=1)[:, len(around) // 2], seeds
+        places, nearby = places[~taken], nearby[~taken]
+
+
+def _areas(cells: Cells, seeds: Cells) -> Iterator[tuple[Window, Cells]]:
+    """The connected areas of `cells` that hold most `seeds`, closed over any text."""
+    from scipy import ndimage
+
+    if np.count_nonzero(seeds & cells) < 4:
+        return
+    labels, _ = ndimage.label(~_grown(~_grown(cells, 2), 2))
+    counts = np.bincount(labels[seeds & cells])
+    for label in np.argsort(-counts)[: min(np.count_nonzero(counts >= 4), 6)]:
+        area = labels == label
+        window = _bounds(area)
+        if min(area[window].shape) < 3 or max(area[window].shape) < 2 * STRAIGHT_RUN:
+            continue
+        holes, _ = ndimage.label(np.pad(~area[window], 1, constant_values=True))
+        is_filled = np.bincount(holes.ravel()) < 0.02 * cells.size
+        is_filled[0], is_filled[holes[0, 0]] = True, False
+        yield window, is_filled.take(holes[1:-1, 1:-1])
+
+
+def _is_drawn(picture: _Picture, window: Window, area: Cells) -> bool:
+    luma = picture.luma[window][area]
+    paper = np.median(luma[:: len(luma) // 500 + 1])
+    apart = np.abs(luma - paper)
+    exact, even = ((apart <= codes * picture.code).mean() for codes in (0.5, 3))
+    ink = (apart > max(INK_CONTRAST * picture.code, 0.2 * paper)).mean()
+    is_box = area.mean() > 0.8 and area.size < 0.3 * picture.luma.size
+    is_caption = area.size < 0.15 * picture.luma.size and _is_near_border(window, picture, 0.08)
+    if is_box and ink > 0.01:
+        return exact > 0.4 or (even > 0.25 and is_caption)
+    if _is_near_border(window, picture, 0.001):
+        return exact > 0.5 and (area.mean() > 0.97 or _is_upright(area))
+    # JPEG can make a real card as flat as a drawn one, so a plain box must be slim like a bar.
+    is_slim = max(area.shape) > 4 * min(area.shape)
+    return area.mean() > 0.9 and (exact > 0.98 or (is_slim and exact > 0.4))
+
+
+def _ends_in_a_step(
+    picture: _Picture, distance: NDArray[np.float32], window: Window, area: Cells, step: float
+) -> bool:
+    """JPEG also flattens sky and glass, but into blocks of like colour."""
+    whole = np.zeros_like(picture.shown)
+    whole[window] = area
+    near = _grown(whole, 1)
+    ring = _grown(near, 1) & ~near & picture.shown
+    return np.count_nonzero(ring & (distance > step)) > 0.7 * np.count_nonzero(ring)
+
+
+def _bare_ink(picture: _Picture) -> Iterator[tuple[Window, Cells]]:
+    """Bright text or a bar with no box: a level line of the largest values, near the border."""
+    from scipy import ndimage
+
+    highest = picture.planes.max(axis=0)
+    brightest = highest.max()
+    is_ink = highest >= brightest - 3 * RIPPLE * picture.code
+    lines, _ = ndimage.label(_grown(is_ink, (1, 5)))
+    for window in ndimage.find_objects(lines):
+        height, width = is_ink[window].shape
+        if width < max(3 * height, 30) or height > 0.1 * len(is_ink):
+            continue
+        ink = is_ink[_bounds(is_ink[window], window)]
+        strokes = np.count_nonzero(ink[:, 1:] > ink[:, :-1], axis=1)
+        rows_inked = [part.any(axis=1).mean() for part in np.array_split(ink, 3, axis=1)]
+        is_text = len(ink) > 3 and np.median(strokes) >= 4 and min(rows_inked) > 0.7
+        is_bar = ink.mean() > 0.9 and ink.shape[1] > 2 * STRAIGHT_RUN
+        stands_out = np.median(highest[window][~is_ink[window]]) < 0.75 * brightest
+        if (is_text or is_bar) and stands_out and _is_near_border(window, picture, 0.15):
+            yield window, np.ones((height, width), bool)
+
+
+def _is_upright(area: Cells) -> bool:
+    """Whether nearly all of the outline runs along rows and columns."""
+    area = ~_grown(~_grown(_grown(~_grown(~area, 2), 2), 2), 2)  # without JPEG's ragged rim
+    edges = [turned[1:] != turned[:-1] for turned in (area, area.T)]
+    starts = [_runs(edge, STRAIGHT_RUN) for edge in edges]
+    straight = sum(s.sum() + (STRAIGHT_RUN - 1) * (s[:, 1:] > s[:, :-1]).sum() for s in starts)
+    return area.any() and straight >= 0.8 * sum(edge.sum() for edge in edges)
+
+
+def _is_near_border(window: Window, picture: _Picture, share: float) -> bool:
+    gaps = (min(s.start, n - s.stop) / n for s, n in zip(window, picture.luma.shape, strict=True))
+    return min(gaps) < share
+
+
+def _bounds(cells: Cells, within: Window = np.s_[0:, 0:]) -> Window:
+    rows, columns = (np.flatnonzero(cells.any(axis=1 - a)) + within[a].start for a in (0, 1))
+    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+
+
+def _runs(cells: Cells, length: int) -> Cells:
+    """Where `length` true cells follow each other in a row."""
+    reached = 1
+    while shift := min(reached, length - reached):
+        cells, reached = cells[:, shift:] & cells[:, :-shift], reached + shift
+    return cells
+
+
+def _grown(cells: Cells, reach: int | tuple[int, int]) -> Cells:
+    """A dilation by a rectangle, many times faster than SciPy's."""
+    down, across = reach if isinstance(reach, tuple) else (reach, reach)
+    tall = cells.copy()
+    for shift in range(1, down + 1):
+        tall[shift:] |= cells[:-shift]
+        tall[:-shift] |= cells[shift:]
+    grown = tall.copy()
+    for shift in range(1, across + 1):
+        grown[:, shift:] |= tall[:, :-shift]
+        grown[:, :-shift] |= tall[:, shift:]
+    return grown
