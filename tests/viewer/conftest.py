@@ -1,9 +1,10 @@
 import gc
 
+import numpy as np
 import pytest
 from napari.components import ViewerModel
 from napari.utils.notifications import notification_manager
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QPoint, Qt
 from scenes import as_uint8, scene
 
 
@@ -23,7 +24,7 @@ def _window(qapp):
     import napari
 
     viewer = napari.Viewer()
-    viewer.window.resize(1300, 760)
+    viewer.window.resize(1366, 730)
     gc.freeze()  # napari collects garbage at each removal of a layer, which is slow on a big heap
     yield viewer
     gc.unfreeze()
@@ -46,10 +47,12 @@ class User:
     """Works the docked widget with the mouse and the keyboard."""
 
     def __init__(self, viewer, qtbot):
-        self.qtbot = qtbot
+        self.viewer, self.qtbot = viewer, qtbot
         self.dock, self.widget = viewer.window.add_plugin_dock_widget(
             "napari-msgp", "Correct colours"
         )
+        self.form, self.outcome = self.widget.form, self.widget.outcome
+        self.report = self.outcome.report
 
     def click(self, button, *, wait=True):
         self.qtbot.wait(5)
@@ -60,11 +63,33 @@ class User:
             self.settle()
 
     def type(self, box, text):
-        box.native.selectAll()
-        self.qtbot.keyClicks(box.native, text)
-        self.qtbot.keyClick(box.native, Qt.Key.Key_Return)
+        box = getattr(box, "widget", box).native
+        box.selectAll()
+        self.qtbot.keyClicks(box, text)
+        self.qtbot.keyClick(box, Qt.Key.Key_Return)
+
+    def choose(self, menu, text):
+        menu = getattr(menu, "widget", menu).native
+        self.qtbot.wait(5)
+        assert menu.isVisible() and menu.findText(text) >= 0
+        menu.setCurrentIndex(menu.findText(text))
+        self.settle()
+
+    def select(self, *layers):
+        self.viewer.layers.selection.clear()
+        self.viewer.layers.selection.update(layers)
+        self.settle()
+
+    def click_on(self, layer, pixel):
+        """Click the canvas where a pixel of `layer` shows."""
+        canvas, camera = self.viewer.window._qt_viewer.canvas.native, self.viewer.scene.camera
+        offset = (np.array(layer.data_to_world(pixel))[-2:] - camera.center[-2:]) * camera.zoom
+        spot = canvas.rect().center() + QPoint(round(offset[1]), round(offset[0]))
+        self.qtbot.mouseClick(canvas, Qt.MouseButton.LeftButton, pos=spot)
+        self.settle()
 
     def settle(self):
+        self.qtbot.wait(5)
         self.qtbot.waitUntil(lambda: not self.widget.worker.busy, timeout=120_000)
         self.qtbot.wait(10)
 
@@ -72,7 +97,7 @@ class User:
         self.click(self.widget.run_button)
 
     def inspect(self):
-        self.click(self.widget.inspector.button)
+        self.click(self.outcome.inspector.button)
 
     @property
     def message(self):
@@ -80,7 +105,7 @@ class User:
 
     @property
     def figures(self):
-        return self.widget.report.figures.text() if self.widget.report.isVisible() else ""
+        return self.report.figures.text() if self.report.isVisible() else ""
 
 
 @pytest.fixture

@@ -12,7 +12,8 @@ from scenes import COOL, WARM, as_uint8, as_uint16, scene
 import napari_msgp as msgp
 from napari_msgp.color.image import ColorImage
 from napari_msgp.estimation.registry import METHODS
-from napari_msgp.viewer.layers.analysis import result_of
+from napari_msgp.viewer import console
+from napari_msgp.viewer.layers.analysis import analyse, result_of
 from napari_msgp.viewer.layers.cloud import KEPT_COLOR, REJECTED_COLOR
 from napari_msgp.viewer.layers.outputs import CLOUD, CORRECTED, GRAY_PIXELS, GRAYNESS, outputs_of
 from napari_msgp.viewer.layers.results import remove_outputs, show_result
@@ -67,7 +68,7 @@ def test_running_again_updates_renamed_layers_in_place(model, photo):
     assert layers[1].metadata["msgp"]["parameters"]["percentage"] == 5
 
 
-def test_each_image_has_its_own_set_and_the_last_run_is_on_top(model, photo):
+def test_each_image_has_its_own_set_and_the_last_run_is_in_view(model, photo):
     warm, cool = model.add_image(photo), model.add_image(as_uint8(scene(COOL)))
     msgp.run(model, warm)
     assert msgp.angular_error(msgp.run(model, cool), COOL) < 1
@@ -75,6 +76,44 @@ def test_each_image_has_its_own_set_and_the_last_run_is_on_top(model, photo):
     assert len(model.layers) == 10
     showing = [layer for layer in model.layers if isinstance(layer, Image) and layer.visible]
     assert showing[-1] is outputs_of(model, warm)[CORRECTED]
+
+
+def test_a_loop_over_the_layers_corrects_each_image_once(model, photo, monkeypatch):
+    sources, analysed = [model.add_image(photo.copy()) for _ in range(3)], []
+
+    def counted(snapshot, previous):
+        analysed.append(snapshot.image.data)
+        return analyse(snapshot, previous)
+
+    monkeypatch.setattr(console, "analyse", counted)
+    for layer in model.layers:
+        msgp.run(model, layer)
+    assert list(map(id, analysed)) == [id(source.data) for source in sources]
+
+    output = model.layers[1]
+    assert msgp.run(model, output, percentage=5).parameters["percentage"] == 5
+    sources[0].data[:] = as_uint8(scene(COOL))
+    assert msgp.angular_error(msgp.run(model, output, percentage=5), COOL) < 1
+
+
+def test_overlays_and_tiles_beside_the_image_stay_visible(model, photo):
+    source = model.add_image(photo)
+    others = [
+        model.add_image(photo, translate=(0, 120)),
+        model.add_image(photo, opacity=0.3),
+        model.add_image(photo[..., 0]),
+    ]
+    msgp.run(model, source)
+    assert all(layer.visible for layer in others)
+
+
+def test_the_contrast_slider_follows_the_bit_depth(model, photo):
+    source = model.add_image(as_uint16(scene()))
+    msgp.run(model)
+    source.data, source.gamma = photo, 1
+    source.contrast_limits = (0, 255)
+    msgp.run(model)
+    assert list(outputs_of(model, source)[CORRECTED].contrast_limits_range) == [0, 255]
 
 
 def test_a_deleted_output_comes_back_and_a_duplicate_is_left_alone(model, photo):
@@ -219,6 +258,6 @@ def test_the_demo_works_with_no_display(tmp_path, monkeypatch):
     command = [sys.executable, "-m", "napari_msgp.viewer.demo"]
     printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
     before, after = np.hsplit(msgp.read_image(tmp_path / "before-after.png").data, 2)
-    estimate = msgp.estimate(before)
+    estimate = msgp.estimate(before, "auto")
     np.testing.assert_array_equal(after, msgp.correct(before, estimate))
     assert str(round(estimate.illuminant[0], 4)) in printed.stdout

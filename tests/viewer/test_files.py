@@ -25,7 +25,7 @@ def save_as(user, monkeypatch):
         monkeypatch.setattr(
             QFileDialog, "getSaveFileName", lambda _, title, offer, kinds: (str(path or offer), "")
         )
-        user.click(user.widget.save_button)
+        user.click(user.outcome.save_button)
 
     return save_as
 

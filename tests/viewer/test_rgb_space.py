@@ -73,7 +73,7 @@ def test_other_ways_out_restore_it_too(viewer, user, source, way_out):
     if way_out in ("close", "hide"):  # the canvas grew, and napari zooms with it
         del before["camera"], after["camera"]
     assert after == before
-    assert user.widget.inspector.button.text == "Inspect in RGB space"
+    assert user.outcome.inspector.button.text == "Inspect in RGB space"
 
 
 @pytest.mark.parametrize("doomed", ["cloud", "source", "all"])
@@ -103,7 +103,9 @@ def test_selected_points_are_marked_on_the_image(viewer, user, source):
     cloud.selected_data = {3, 8, len(cloud.data) - 1}
     user.inspect()
     marks = outputs_of(viewer, source)[MARKS]
-    np.testing.assert_array_equal(marks.data, msgp.estimate(source.data).coordinates[[3, 8]])
+    np.testing.assert_array_equal(
+        marks.data, msgp.estimate(source.data, "auto").coordinates[[3, 8]]
+    )
     assert marks.visible and marks.data_to_world((5, 6)) == source.data_to_world((5, 6))
     user.inspect()
     cloud.selected_data = set()
@@ -117,7 +119,7 @@ def test_a_run_in_the_view_updates_it_or_leaves_it(viewer, user, source):
     user.run()
     assert msgp.angular_error(viewer.layers["RGB cube"].data[4, 1], COOL) < 1
     assert sum(layer.visible for layer in viewer.layers) == 3
-    user.widget.form.method.value = "gray-world"
+    user.form.method.value = "gray-world"
     user.run()
     assert viewer.dims.ndisplay == 2 and [layer.visible for layer in viewer.layers] == [True, True]
 
@@ -128,7 +130,7 @@ def test_it_follows_the_frame_and_leaves_the_sliders(viewer, user, photo, leadin
     scale = (*[60] * len(leading), 0.1, 0.1)
     source = viewer.add_image(np.broadcast_to(frames, (*leading, *photo.shape)), scale=scale)
     user.settle()
-    user.widget.form.frames.value = "each"
+    user.form.frames.value = "each"
     user.run()
     viewer.dims.set_current_step(len(leading) - 1, 2)
     user.settle()
@@ -136,9 +138,9 @@ def test_it_follows_the_frame_and_leaves_the_sliders(viewer, user, photo, leadin
     user.inspect()
     cloud = outputs_of(viewer, source)[CLOUD]
     assert msgp.angular_error(cloud.data[:-1].mean(axis=0), COOL) < 1
-    user.widget.inspector.slider.value = 1
+    user.outcome.inspector.slider.value = 1
     assert len(cloud.data) == 0
-    user.widget.inspector.slider.value = 0
+    user.outcome.inspector.slider.value = 0
     assert msgp.angular_error(viewer.layers["RGB cube"].data[4, 1], WARM) < 1
     cloud.selected_data = {0}
     user.inspect()
@@ -166,8 +168,8 @@ def use_and_close():
     viewer = napari.current_viewer()
     QTest.qWait(50)
     (widget,) = viewer.window.dock_widgets.values()
-    assert len(viewer.layers) == 5 and widget.report.isVisible()
-    widget.inspector.button.native.click()
+    assert len(viewer.layers) == 5 and widget.outcome.isVisible()
+    widget.outcome.inspector.button.native.click()
     widget.run_button.native.click()
     viewer.close()
     QTest.qWait(200)

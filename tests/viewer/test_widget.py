@@ -11,14 +11,14 @@ from scenes import COOL, WARM, as_uint8, as_uint16, scene
 import napari_msgp as msgp
 from napari_msgp.color.preview import swatch
 from napari_msgp.estimation.registry import METHODS
-from napari_msgp.viewer.correct import widget as widget_module
+from napari_msgp.viewer.correct import runs
 from napari_msgp.viewer.layers.outputs import CORRECTED, outputs_of
 
 
 @pytest.fixture
 def gate(monkeypatch):
     """Holds runs on their thread until it is set."""
-    gate, analyse = threading.Event(), widget_module.analyse
+    gate, analyse = threading.Event(), runs.analyse
 
     def held(*arguments, **keywords):
         assert threading.current_thread() is not threading.main_thread()
@@ -26,7 +26,7 @@ def gate(monkeypatch):
         gate.wait(60)
         return analyse(*arguments, **keywords)
 
-    monkeypatch.setattr(widget_module, "analyse", held)
+    monkeypatch.setattr(runs, "analyse", held)
     yield gate
     gate.set()
 
@@ -51,9 +51,10 @@ def test_one_click_corrects_what_is_on_screen(viewer, user):
     assert viewer.scene.camera.zoom == pytest.approx(zoom, rel=0.1)
     assert cast_on_screen() < 1 and len(viewer.layers) == 5
 
-    estimate = msgp.estimate(pixels)
-    assert swatch(estimate.illuminant) in user.widget.report.swatch.styleSheet()
-    user.click(user.widget.copy_button)
+    estimate = msgp.estimate(pixels, "auto")
+    assert estimate.basis in user.figures and user.report.reason.text() == estimate.reason != ""
+    assert swatch(estimate.illuminant) in user.report.swatch.styleSheet()
+    user.click(user.outcome.copy_button)
     for text in (user.figures, QApplication.clipboard().text()):
         assert f"{estimate.illuminant[0]:.4f}" in text and f"{estimate.gains[2]:.4f}" in text
         assert "srgb (assumed)" in text and "Clipped" in text and "Confidence" in text
@@ -63,10 +64,11 @@ def test_warnings_are_shown_and_copied(viewer, user):
     from skimage import data
 
     viewer.add_image(data.coffee())
+    user.choose(user.form.method, "msgp")
     user.run()
-    user.click(user.widget.copy_button)
+    user.click(user.outcome.copy_button)
     warning = record(viewer)["warnings"][0]
-    assert user.widget.report.warnings.isVisible() and warning in user.widget.report.warnings.text()
+    assert user.report.warnings.isVisible() and warning in user.report.warnings.text()
     assert warning in QApplication.clipboard().text()
 
 
@@ -91,27 +93,29 @@ def test_every_control_has_a_tooltip_and_all_fits_a_laptop(viewer, user, photo):
 
 
 def test_only_the_options_that_act_are_shown(viewer, user, photo):
-    form = user.widget.form
+    form = user.form
     viewer.add_image(photo)
     user.settle()
-    assert not (form.encoding.visible or form.frames.visible or form.level.visible)
+    assert not (form.encoding.widget.visible or form.frames.visible or form.level.visible)
+    assert form.method.value == "auto" and not form.control("bandwidth").widget.visible
+    user.choose(form.method, "msgp")
     bandwidth, clusters = form.control("bandwidth").widget, form.control("clusters").widget
     user.click(form.more)
-    assert form.encoding.visible and bandwidth.visible and not clusters.visible
+    assert form.encoding.widget.visible and bandwidth.visible and not clusters.visible
     form.control("clustering").value = "k-means"
     assert clusters.visible and not bandwidth.visible and "1 changed" in form.more.text
     form.method.value = "shades-of-gray"
     user.type(form.control("norm").box, "2,5")
     user.run()
-    assert not clusters.visible and not user.widget.inspector.visible
+    assert not clusters.visible and not user.outcome.inspector.visible
     assert record(viewer)["parameters"] == {"norm": 2.5} and len(viewer.layers) == 2
 
 
 def test_encoding_and_levels_reach_the_estimate(viewer, user):
     viewer.add_image(as_uint16(scene(), 4000) + 2048)
-    user.click(user.widget.form.more)
-    user.type(user.widget.form.black_level, "2048")
-    user.widget.form.encoding.value = "linear"
+    user.click(user.form.more)
+    user.type(user.form.black_level, "2048")
+    user.form.encoding.value = "linear"
     user.run()
     assert msgp.angular_error(record(viewer)["illuminant"], WARM) < 0.5
     assert "2048" in user.figures and "assumed" not in user.figures
@@ -131,16 +135,18 @@ def test_encoding_and_levels_reach_the_estimate(viewer, user):
 def test_a_bad_image_gets_a_plain_message(viewer, user, pixels):
     if pixels is not None:
         viewer.add_image(pixels, rgb=pixels.ndim == 3, contrast_limits=(0, 255))
+    user.choose(user.form.method, "msgp")
     user.run()
     assert user.message and "MSGP failed" not in user.message
     assert len(viewer.layers) == (pixels is not None) and user.figures == ""
 
 
-@pytest.mark.parametrize(("text", "words"), [("500", "out of range"), ("much", "must be a number")])
+@pytest.mark.parametrize(("text", "words"), [("500", "out of range"), ("much", "Use a number")])
 def test_a_bad_parameter_keeps_the_earlier_result(viewer, user, photo, text, words):
     viewer.add_image(photo)
+    user.choose(user.form.method, "msgp")
     user.run()
-    user.type(user.widget.form.control("percentage").box, text)
+    user.type(user.form.control("percentage").box, text)
     user.run()
     assert words in user.message and "run before" in user.message
     assert record(viewer)["parameters"]["percentage"] == 0.1
@@ -148,7 +154,7 @@ def test_a_bad_parameter_keeps_the_earlier_result(viewer, user, photo, text, wor
 
 def test_regions_and_the_reference_method(viewer, user):
     viewer.add_image(as_uint8(np.hstack([scene(WARM), scene(COOL)])))
-    form = user.widget.form
+    form = user.form
     form.method.value = "reference"
     user.run()
     assert "neutral region" in user.message
@@ -157,10 +163,13 @@ def test_regions_and_the_reference_method(viewer, user):
     marks.data[2:20, 130:158] = 1
     user.run()
     assert msgp.angular_error(record(viewer)["illuminant"], COOL) < 0.5
-    assert form.region.choices == (None, marks) and not form.region_use.visible
+    assert form.neutral.value is marks and not form.region.widget.visible
 
     marks.data[:, 128:] = 1
     form.method.value = "msgp"
+    user.run()
+    assert "region" not in record(viewer), "what was neutral must not become what is excluded"
+    user.choose(form.region, marks.name)
     user.run()
     assert msgp.angular_error(record(viewer)["illuminant"], WARM) < 1
     assert record(viewer)["region"] == f"without '{marks.name}'" and "without" in user.figures
@@ -205,7 +214,8 @@ def test_an_upset_in_mid_run(viewer, user, photo, gate, upset):
 
 def test_live_mode_ends_on_the_last_position_of_the_slider(viewer, user, photo, gate):
     viewer.add_image(photo)
-    control = user.widget.form.control("percentage")
+    user.choose(user.form.method, "msgp")
+    control = user.form.control("percentage")
     control.slider.value = 120
     assert not user.widget.worker.busy
     user.widget.live.value = True
@@ -225,7 +235,7 @@ def test_comparing_methods_and_picking_one(viewer, user, photo, qtbot):
     expected = msgp.estimate(photo, "gray-world")
     item = items["gray-world"]
     assert item.icon(0).pixmap(8).toImage().pixelColor(1, 1).name() == swatch(expected.illuminant)
-    assert item.text(1) == f"{msgp.angular_error(expected, msgp.estimate(photo)):.1f}°"
+    assert item.text(1) == f"{msgp.angular_error(expected, msgp.estimate(photo, 'auto')):.1f}°"
     assert items["reference"].text(1) == "none"
 
     spot = table.visualItemRect(item).center()
@@ -237,11 +247,11 @@ def test_comparing_methods_and_picking_one(viewer, user, photo, qtbot):
 def test_a_light_for_each_frame_with_its_plot(viewer, user, photo, qtbot):
     viewer.add_image(np.stack([photo, photo * 0, as_uint8(scene(COOL))]))
     user.settle()
-    user.widget.form.frames.value = "each"
+    user.form.frames.value = "each"
     user.run()
-    assert "unchanged" in user.figures and "Frame 1:" in user.widget.report.warnings.text()
-    plot = user.widget.plot
-    assert plot.isVisible() and user.widget.form.smoothing.visible
+    assert "unchanged" in user.figures and "Frame 1:" in user.report.warnings.text()
+    plot = user.outcome.plot
+    assert plot.isVisible() and user.form.smoothing.visible
     qtbot.mouseClick(plot, Qt.MouseButton.LeftButton, pos=plot.rect().bottomRight())
     user.settle()
     assert viewer.dims.current_step[0] == 2
@@ -253,7 +263,7 @@ def test_the_pyramid_level_is_stated_and_can_be_set(viewer, user):
     viewer.add_image([full, full[::2, ::2]])
     user.run()
     assert "0 (240 × 200)" in user.figures
-    user.widget.form.level.value = 1
+    user.form.level.value = 1
     user.run()
     assert "1 (120 × 100)" in user.figures
 
@@ -262,7 +272,7 @@ def test_the_samples_open_and_are_named_as_synthetic(viewer):
     from npe2 import PluginManifest
 
     samples = PluginManifest.from_distribution("napari-msgp").contributions.sample_data
-    assert len(samples) == 4
+    assert len(samples) == 7
     for sample in samples:
         (layer,) = viewer.open_sample("napari-msgp", sample.key)
         assert layer.rgb and "synthetic" in layer.name and "synthetic" in sample.display_name

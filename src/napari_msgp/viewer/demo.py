@@ -29,7 +29,7 @@ def has_display() -> bool:
 def correct_sample(viewer: ViewerModel) -> None:
     ((pixels, keywords, _),) = warm_photo()
     viewer.add_image(pixels, **keywords)
-    light = np.round(run(viewer).to_dict()["illuminant"], 4)
+    light = np.round(run(viewer, method="auto").to_dict()["illuminant"], 4)
     print(f"{keywords['name']}\nilluminant (linear R, G, B): {', '.join(map(str, light))}")
 
 

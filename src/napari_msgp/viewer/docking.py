@@ -16,7 +16,7 @@ def on_close(widget: QWidget, callback: Callable[[], None]) -> None:
     widget.installEventFilter(watcher)
 
 
-def listen(widget: QWidget, events: list[Any], method: Callable[[], None]) -> None:
+def listen(widget: QWidget, events: list[Any], method: Callable[..., None]) -> None:
     """Connect `method` to napari's events until Qt destroys `widget`, which Python may outlive."""
     weak_method = WeakMethod(method)
 

@@ -1,10 +1,11 @@
-"""Sample data: scikit-image's bundled pictures under a synthetic cast. None needs a download."""
+"""Sample data, made from scikit-image's bundled pictures or drawn here. None needs a download."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from skimage import data
+from scipy import ndimage
+from skimage import data, draw
 
 from ..color.transfer import SRGB
 
@@ -37,6 +38,67 @@ def time_lapse() -> Sample:
     scene = data.stereo_motorcycle()[0]
     frames = np.stack([_under(light, scene) for light in lights])
     return _sample("time-lapse (synthetic cast)", frames)
+
+
+def blood_smear() -> Sample:
+    """Stained cells on blank glass under a warm lamp, with a scale bar burnt in."""
+    rng, shape = np.random.default_rng(0), (540, 720)
+    cells, nuclei = np.zeros(shape), np.zeros(shape)
+    for number, centre in enumerate(rng.uniform(0, shape, (170, 2))):
+        if cells[draw.disk(centre, 16, shape=shape)].any():
+            continue
+        if number % 25:  # a red cell, which is thin in its middle
+            cells[draw.disk(centre, rng.uniform(17, 21), shape=shape)] += rng.uniform(0.8, 1.1)
+            cells[draw.disk(centre, 7, shape=shape)] -= 0.5
+        else:
+            cells[draw.disk(centre, 29, shape=shape)] += 0.4
+            for lobe in centre + rng.uniform(-11, 11, (3, 2)):
+                nuclei[draw.disk(lobe, 11, shape=shape)] = 1
+    absorbed = cells[..., None] * (0.3, 1.1, 0.75) + nuclei[..., None] * (1.5, 2.4, 0.7)
+    passed = np.exp(-ndimage.gaussian_filter(absorbed, 1.6, axes=(0, 1)))
+    pixels = _photographed(0.8 * passed * WARM)
+    pixels[486:524, 580:704], pixels[502:508, 592:692] = 255, 0
+    return _sample("blood smear (synthetic)", pixels)
+
+
+def fluorescence() -> Sample:
+    """The tissue's two stains as dyes that glow. Nothing in it is white, and no lamp tints it."""
+    from skimage.color import rgb2hed
+
+    stains = rgb2hed(data.immunohistochemistry())[..., ::2]
+    glow = np.clip(stains / np.percentile(stains, 99.5, axis=(0, 1)), 0, 1) ** 4
+    dyes = np.array([(0.01, 0.03, 0.9), (0.01, 0.8, 0.02)])
+    return _sample("fluorescence (synthetic)", _photographed(glow @ dyes))
+
+
+def colour_chart() -> Sample:
+    """A chart in the workshop, seen by a camera whose channels bleed into each other."""
+    from skimage.transform import ProjectiveTransform, warp
+
+    from ..estimation.charts.reference import SRGB_TO_XYZ, reference_xyz
+
+    colors = np.linalg.solve(SRGB_TO_XYZ, reference_xyz().T).T.reshape(4, 6, 1, 1, 3)
+    patches = np.broadcast_to(colors, (4, 6, 34, 34, 3))
+    framed = np.pad(patches, ((0, 0), (0, 0), (3, 3), (3, 3), (0, 0)), constant_values=0.015)
+    card = np.pad(
+        np.block([[[each] for each in row] for row in framed]), ((8, 8), (8, 8), (0, 0)), "edge"
+    )
+    outline = np.array([(0, 0), (256, 0), (256, 176), (0, 176)])
+    place = ProjectiveTransform.from_estimate(
+        [(440, 250), (700, 226), (722, 410), (452, 440)], outline
+    )
+    scene = SRGB.to_linear(data.stereo_motorcycle()[0] / 255)
+    seen = warp(card, place, output_shape=scene.shape, cval=np.nan, clip=False)
+    bleed = 0.79 * np.eye(3) + 0.07
+    pixels = _photographed(0.85 * np.where(np.isnan(seen), scene, seen) @ bleed * WARM)
+    return _sample("colour chart (synthetic)", pixels)
+
+
+def _photographed(linear: NDArray[np.floating]) -> NDArray[np.uint8]:
+    """As 8-bit sRGB, with a camera's noise."""
+    noise = np.random.default_rng(0).normal(0, 1.2, linear.shape)
+    codes = 255 * SRGB.from_linear(np.clip(linear, 0, 1)) + noise
+    return np.rint(codes.clip(0, 255)).astype(np.uint8)
 
 
 def _under(light: ArrayLike, picture: NDArray[np.uint8]) -> NDArray[np.uint8]:

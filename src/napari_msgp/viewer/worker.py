@@ -4,17 +4,20 @@ import logging
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import cache
+from threading import Thread
 from time import monotonic
 from typing import Any, TypeVar
 
 import numpy as np
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
-from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QPushButton, QWidget
+from qtpy.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QPushButton, QWidget
 
 from ..errors import MsgpError
 from ..progress import Cancelled, Progress
 
 T = TypeVar("T")
+PREPARING = "Preparing, first use only"
 
 
 @dataclass
@@ -36,15 +39,22 @@ class _Job:
             return task(self.report)
 
 
-class Worker(QObject):
-    """Runs one task at a time. A new task cancels the one before, whose result is dropped.
-
-    The GUI thread polls the task, so that the task never touches a Qt object.
-    """
+class Cancellable(QObject):
+    """Work in the background that a `TaskBar` can show."""
 
     progressed = Signal(float)
     failed = Signal(str)
     busy_changed = Signal(bool)
+
+    def cancel(self) -> None:
+        raise NotImplementedError
+
+
+class Worker(Cancellable):
+    """Runs one task at a time. A new task cancels the one before, whose result is dropped.
+
+    The GUI thread polls the task, so that the task never touches a Qt object.
+    """
 
     def __init__(self, parent: Any) -> None:
         super().__init__(parent)
@@ -107,25 +117,48 @@ def plain_message(error: Exception) -> str:
     return f"MSGP failed ({type(error).__name__}: {error}). Help > Show logs has the details."
 
 
-class TaskBar(QWidget):
-    """A progress bar and a Cancel button, shown once `worker` has been busy for a moment."""
+@cache
+def warm_up() -> Thread:
+    """Compile or load the kernels while the user is still choosing an image."""
 
-    def __init__(self, worker: Worker) -> None:
+    def load() -> None:
+        from ..correction import warm_up as kernels
+
+        kernels.warm_up()
+
+    thread = Thread(target=load, name="msgp-warm-up")
+    thread.start()
+    return thread
+
+
+class TaskBar(QWidget):
+    """A progress bar and a Cancel button, shown once `worker` has been busy for a moment.
+
+    While the kernels are compiled there is no progress to show, so it says why the user waits.
+    """
+
+    def __init__(self, worker: Cancellable) -> None:
         super().__init__()
         self.bar = QProgressBar()
         self.bar.setToolTip("How much of the work is done.")
+        self.preparing = QLabel(PREPARING)
         self.cancel_button = QPushButton("Cancel")
         self.cancel_button.setToolTip("Stop, and leave the layers as they are.")
         layout = QHBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.bar)
+        layout.addWidget(self.bar, 1)
+        layout.addWidget(self.preparing, 1)
         layout.addWidget(self.cancel_button)
         self.cancel_button.clicked.connect(worker.cancel)
         worker.progressed.connect(self._show_progress)
         worker.busy_changed.connect(self._show_busy)
         self._show_busy(False)
+        warm_up()
 
     def _show_progress(self, done: float) -> None:
+        is_preparing = warm_up().is_alive()
+        self.preparing.setVisible(is_preparing)
+        self.bar.setVisible(not is_preparing)
         self.bar.setValue(round(100 * done))
         if monotonic() > self._due:
             self.show()

@@ -14,6 +14,7 @@ class Comparison(QTreeWidget):
 
     def __init__(self) -> None:
         super().__init__()
+        self.estimates: dict[str, Estimate | str] = {}
         self.setHeaderLabels(["Method", "Apart", "Conf."])
         self.setRootIsDecorated(False)
         self.setToolTip("Click a method to apply it.")
@@ -28,7 +29,8 @@ class Comparison(QTreeWidget):
     def show_estimates(self, estimates: dict[str, Estimate | str], chosen: str) -> None:
         """A string is the reason that a method has no estimate. Angles are to `chosen`."""
         self.clear()
-        reference = estimates[chosen]
+        self.estimates = estimates
+        reference = estimates.get(chosen, "")
         for name, found in estimates.items():
             patch = QPixmap(16, 16)
             if isinstance(found, str):

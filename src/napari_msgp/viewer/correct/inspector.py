@@ -39,7 +39,7 @@ class Inspector(Container):
     def adapt(self, source: Image | None) -> None:
         self._source = source
         result = shown_result(self._viewer, source) if source is not None else None
-        self.visible = self.view.active or bool(result and result.grayness)
+        self.visible = self.view.active or bool(result and result.has_gray_pixels)
 
     def frame_of(self, source: Image) -> Index:
         """The frame that the user is looking at, in either view."""

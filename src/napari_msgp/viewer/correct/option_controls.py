@@ -1,13 +1,18 @@
-"""A control for each option in the methods' registry."""
+"""A control for each kind of option in the methods' registry."""
 
 import math
+import os
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container, LineEdit, Slider
+import numpy as np
+from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit, Slider
+from napari.layers import Layer
 from psygnal import Signal
+from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QWidget
 
-from ...errors import MsgpError
 from ...estimation.options import Option
 
 STEPS = 200
@@ -15,11 +20,12 @@ STEPS = 200
 REACH = 100
 
 
-def parse_number(text: str, label: str) -> float:
+def number_in(text: str) -> float | str:
+    """The number that was typed; else the text, which the run will refuse by name."""
     try:
         return float(text.strip().replace(",", "."))
     except ValueError:
-        raise MsgpError(f"{label} must be a number; got '{text}'.") from None
+        return text
 
 
 def row(*widgets: Any, **keywords: Any) -> Container:
@@ -29,50 +35,189 @@ def row(*widgets: Any, **keywords: Any) -> Container:
     return container
 
 
-class OptionControl:
-    """A menu for a choice; for a number, a logarithmic slider and a box that takes any value."""
+def line(*widgets: QWidget) -> QWidget:
+    """`row` for plain Qt widgets."""
+    holder = QWidget()
+    layout = QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(4)
+    for widget in widgets:
+        layout.addWidget(widget, 1)
+    return holder
+
+
+class Control:
+    """A `widget` and its `value`. Setting that counts as an edit, as the user's does."""
 
     edited = Signal()
+    widget: Any
+    value: Any
+
+    def refresh(self) -> None:
+        """Follow the viewer's layers."""
+
+    def _tell(self) -> None:
+        self.edited.emit()
+
+
+def control_for(option: Option) -> Control:
+    """A control that needs no viewer: files are chosen in a dialog, and corners are typed."""
+    choices = {choice: choice for choice in option.choices}
+    match option.kind:
+        case "choice":
+            return Menu(option.label, option.help, choices)
+        case "flag":
+            return Flag(option)
+        case "file":
+            return FileMenu(option)
+        case "corners":
+            return Text(option.label, option.help, "search for the chart", _corners_as_text)
+    return Number(option)
+
+
+class Flag(Control):
+    def __init__(self, option: Option) -> None:
+        self.widget = CheckBox(text=option.label, value=option.default, tooltip=option.help)
+        self.widget.changed.connect(self._tell)
+
+    @property
+    def value(self) -> bool:
+        return self.widget.value
+
+    @value.setter
+    def value(self, value: bool) -> None:
+        self.widget.value = bool(value)
+
+
+class Text(Control):
+    """A box whose value is its text, or None. What is put in is shown by `describe`, and kept."""
+
+    def __init__(
+        self, label: str, tooltip: str, empty: str, describe: Callable[[Any], str]
+    ) -> None:
+        self.widget = LineEdit(label=label, tooltip=tooltip)
+        self.widget.native.setPlaceholderText(empty)
+        self.widget.native.editingFinished.connect(self._on_typed)
+        self._describe = describe
+        self._put: dict[str, Any] = {}
+
+    @property
+    def value(self) -> Any:
+        text = self.widget.value.strip()
+        return self._put.get(text, text or None)
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        is_text = isinstance(value, str | None)
+        self.widget.value = text = (value or "") if is_text else self._describe(value)
+        self._put = {} if is_text else {text: value}
+        self._tell()
+
+    def _on_typed(self) -> None:
+        if self.widget.native.isModified():  # else the focus only passed through
+            self.widget.native.setModified(False)
+            self._tell()
+
+
+class Menu(Control):
+    """Fixed entries, then the layers that `layers` lists, then an `action` such as "Draw one…"."""
+
+    asked = Signal()
+    """The user chose the action. The value stays as it was."""
+
+    def __init__(
+        self,
+        label: str,
+        tooltip: str,
+        fixed: dict[str, Any],
+        layers: Callable[[], Sequence[Layer]] = list,
+        action: str = "",
+    ) -> None:
+        self._fixed, self._layers, self._action = fixed, layers, action
+        self._value = next(iter(fixed.values()))
+        self._entries: list[tuple[str, Any]] = []
+        self.widget = ComboBox(label=label, tooltip=tooltip, choices=self._choices)
+        self.widget.changed.connect(self._on_chosen)
+        self.refresh()
+
+    @property
+    def value(self) -> Any:
+        return self._value
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self._value = value
+        self.refresh()
+        self._tell()
+
+    def refresh(self) -> None:
+        entries = [*self._fixed.items(), *((layer.name, layer) for layer in self._layers())]
+        if isinstance(self._value, Layer) and _place_of(self._value, entries) is None:
+            self._value = entries[0][1]  # it was deleted
+        if _place_of(self._value, entries) is None:  # a file, or what a script gave
+            is_path = isinstance(self._value, str | os.PathLike)
+            entries.append((Path(self._value).name if is_path else "As given", self._value))
+        self._entries = entries
+        with self.widget.changed.blocked():
+            if [text for text, _ in self._choices()] != self._texts():
+                self.widget.native.clear()
+                self.widget.reset_choices()
+            self.widget.value = _place_of(self._value, entries)
+
+    def _texts(self) -> list[str]:
+        return [self.widget.native.itemText(n) for n in range(self.widget.native.count())]
+
+    def _choices(self, _: object = None) -> list[tuple[str, int]]:
+        texts = [text for text, _ in self._entries] + [self._action] * bool(self._action)
+        return [(text, place) for place, text in enumerate(texts)]
+
+    def _on_chosen(self, place: int | None) -> None:
+        if place is None:
+            return
+        if place < len(self._entries):
+            self.value = self._entries[place][1]
+        else:
+            self.refresh()
+            self.asked.emit()
+
+
+class FileMenu(Menu):
+    def __init__(self, option: Option, layers: Callable[[], Sequence[Layer]] = list) -> None:
+        fixed = {choice: choice for choice in option.choices} or {"None": None}
+        super().__init__(option.label, option.help, fixed, layers, "A file…")
+        self.asked.connect(self._browse)
+
+    def _browse(self) -> None:
+        path, _ = QFileDialog.getOpenFileName(self.widget.native, self.widget.label)
+        if path:
+            self.value = path
+
+
+class Number(Control):
+    """A logarithmic slider, and a box that takes any value."""
 
     def __init__(self, option: Option) -> None:
         self.option = option
-        self.widget: ComboBox | Container
-        if option.choices:
-            self.widget = ComboBox(choices=option.choices, value=option.default)
-            self.widget.changed.connect(self._tell)
-        else:
-            tip = f"{option.help} From {option.minimum:g} to {option.maximum:g}."
-            self.slider = Slider(min=0, max=STEPS, readout=False, tooltip=tip)
-            self.slider.min_width = 60
-            self.box = LineEdit(tooltip=tip)
-            self.box.max_width = 64
-            self.widget = row(self.slider, self.box)
-            self.slider.changed.connect(self._on_slide)
-            self.box.native.editingFinished.connect(self._on_typed)
-            self.value = option.default
-        self.widget.label, self.widget.tooltip = option.label, option.help
+        tip = f"{option.help} From {option.minimum:g} to {option.maximum:g}."
+        self.slider = Slider(min=0, max=STEPS, readout=False, tooltip=tip)
+        self.slider.min_width = 60
+        self.box = LineEdit(tooltip=tip)
+        self.box.max_width = 64
+        self.widget = row(self.slider, self.box, label=option.label, tooltip=option.help)
+        self.slider.changed.connect(self._on_slide)
+        self.box.native.editingFinished.connect(self._on_typed)
+        self.value = option.default
 
     @property
     def value(self) -> float | str:
-        """As entered; the method checks its range."""
-        if isinstance(self.widget, ComboBox):
-            return self.widget.value
-        return parse_number(self.box.value, self.option.label)
+        return number_in(self.box.value)
 
     @value.setter
     def value(self, value: float | str) -> None:
-        if isinstance(self.widget, ComboBox):
-            self.widget.value = value
-        else:
-            self.box.value = f"{value:g}"
+        self.box.value = value if isinstance(value, str) else f"{value:.12g}"
+        with suppress(ValueError):
             self._place_slider(float(value))
-
-    @property
-    def is_default(self) -> bool:
-        try:
-            return self.value == self.option.default
-        except MsgpError:
-            return False
+        self._tell()
 
     def _span(self) -> tuple[float, float]:
         default = float(self.option.default)
@@ -81,7 +226,7 @@ class OptionControl:
 
     def _place_slider(self, value: float) -> None:
         low, high = self._span()
-        share = (math.log(value) - low) / (high - low) if value > 0 else 0
+        share = (math.log(value) - low) / (high - low) if 0 < value < math.inf else 0
         with self.slider.changed.blocked():
             self.slider.value = round(STEPS * min(max(share, 0), 1))
 
@@ -96,9 +241,15 @@ class OptionControl:
         if not self.box.native.isModified():  # the focus only passed through
             return
         self.box.native.setModified(False)
-        with suppress(MsgpError):  # the run reports it
-            self._place_slider(float(self.value))
-        self._tell()
+        self.value = self.value
 
-    def _tell(self) -> None:
-        self.edited.emit()
+
+def _place_of(value: Any, entries: list[tuple[str, Any]]) -> int | None:
+    def is_same(other: Any) -> bool:
+        return other is value or (isinstance(value, str | int) and other == value)
+
+    return next((place for place, (_, each) in enumerate(entries) if is_same(each)), None)
+
+
+def _corners_as_text(corners: Any) -> str:
+    return ",".join(f"{value:.0f}" for value in np.ravel(corners))

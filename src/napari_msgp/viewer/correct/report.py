@@ -1,39 +1,28 @@
 """A result in words: the swatch, the figures and the warnings."""
 
+from collections.abc import Mapping
 from html import escape
+from typing import Any
 
 import numpy as np
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QGridLayout, QLabel, QSizePolicy, QWidget
+from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
 from ...color.angles import gains_for
 from ...color.preview import swatch
+from ...color.temperature import describe_temperature, known_primaries
 from ...estimation.result import FrameEstimates
 from ..layers.analysis import Result
 from ..layers.cloud import KEPT_COLOR, REJECTED_COLOR
+from ..layers.recipes import GIVEN
 from ..layers.tiles import Index
+from .notices import ERROR as ERROR
+from .notices import NOTE as NOTE
+from .notices import WARNING as WARNING
+from .notices import Advice
+from .notices import Notice as Notice
 
-WARNING, ERROR, NOTE = "#e6a700", "#e5484d", "#4c9be8"
-
-
-class Notice(QLabel):
-    """Plain text with a coloured edge; hidden when empty."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.setWordWrap(True)
-        self.setTextFormat(Qt.TextFormat.PlainText)
-        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        # Ignored: a long path must not widen the dock.
-        policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        policy.setHeightForWidth(True)
-        self.setSizePolicy(policy)
-        self.hide()
-
-    def say(self, text: str, color: str = NOTE) -> None:
-        self.setStyleSheet(f"QLabel {{ border-left: 3px solid {color}; padding-left: 4px }}")
-        self.setText(text)
-        self.setVisible(bool(text))
+MUCH_CLIPPED = 0.05
 
 
 def frame_name(frame: Index) -> str:
@@ -49,18 +38,29 @@ def facts(result: Result, frame: Index) -> dict[str, str]:
     lines = {"Light RGB": "none; the frame is unchanged"}
     if np.isfinite(light).all():
         lines = {"Light RGB": _triple(light), "Gains": _triple(gains_for(light))}
-    lines["Confidence"] = f"{confidence:.2f}"
+        is_raw = image.camera_matrix is not None
+        if temperature := describe_temperature(light, known_primaries(image), is_raw):
+            lines["Temperature"] = temperature
+    if estimate.method != GIVEN:  # nothing has judged how well a given light suits this image
+        lines["Confidence"] = f"{confidence:.2f}"
     lines["Method"] = estimate.method
-    if frame:
+    if estimate.basis:
+        lines["Basis"] = estimate.basis
+    if (chart := estimate.chart) is not None:
+        lines["Chart ΔE"] = f"{chart.delta_e_before:.1f} before, {chart.delta_e_after:.1f} after"
+    if frame and estimate.method != GIVEN:
         lines["From"] = _origin(result, frame)
     if result.region:
         lines["Region"] = result.region
+    if estimate.left_out:
+        counts = (f"{cause} ({count:,} px)" for cause, count in estimate.left_out.items())
+        lines["Left out"] = ", ".join(counts)
     lines["Encoding"] = estimate.encoding + (" (assumed)" if image.curve is None else "")
     if estimate.black_level:
         lines["Black level"] = f"{estimate.black_level:g}"
     if estimate.white_level is not None:
         lines["White level"] = f"{estimate.white_level:g}"
-    if image.pyramid:
+    if image.pyramid and estimate.method != GIVEN:
         height, width = image.levels[estimate.level].shape[-3:-1]
         lines["Level"] = f"{estimate.level} ({width} × {height})"
     lines["Clipped"] = f"{100 * result.clipped:.2f}% of pixels"
@@ -73,12 +73,34 @@ def facts(result: Result, frame: Index) -> dict[str, str]:
 def warnings_of(result: Result, frame: Index) -> list[str]:
     failures = result.light.failures if isinstance(result.light, FrameEstimates) else {}
     here = [f"Frame {frame_name(frame)}: {failures[frame]}"] if frame in failures else []
+    if result.estimate.method == GIVEN and result.clipped > MUCH_CLIPPED:
+        here.append(
+            f"This light clips {result.clipped:.0%} of the pixels, whose colours are then lost. "
+            "It may not be the light of this image."
+        )
     return [*here, *result.estimate.warnings]
+
+
+def describe_record(record: Mapping[str, Any] | None) -> str:
+    """How a file that we saved was corrected; empty for any other."""
+    if not record:
+        return ""
+    try:
+        gains, method = _triple(np.array(record["gains"], float)), record["method"]
+        doubts = [f"Its warning: {warning}" for warning in record.get("warnings", ())]
+        how = "with a given light"
+        if method != GIVEN:
+            how = f"by {method}, at a confidence of {record['confidence']:.2f}"
+    except (KeyError, TypeError, ValueError):  # any program may have edited the file
+        return ""
+    gains = "differed by frame" if "frames" in record else f"were {gains}"
+    return " ".join([f"This file is already corrected, {how}. The gains {gains}.", *doubts])
 
 
 def as_text(name: str, result: Result, frame: Index) -> str:
     """For the clipboard: tab-separated, and with every frame's light if each has its own."""
     rows = [("Image", name), *facts(result, frame).items(), *result.estimate.parameters.items()]
+    rows += [("Reason", result.estimate.reason)] * bool(result.estimate.reason)
     rows += [("Warning", warning) for warning in warnings_of(result, frame)]
     lines = [f"{label}\t{value}" for label, value in rows]
     if isinstance(result.light, FrameEstimates):
@@ -94,8 +116,8 @@ class Report(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.swatch, self.figures, self.legend = QLabel(), QLabel(), QLabel()
-        self.warnings = Notice()
-        self.swatch.setFixedWidth(44)
+        self.reason, self.warnings = Notice(), Advice()
+        self.swatch.setFixedWidth(28)
         self.figures.setWordWrap(True)
         self.legend.setWordWrap(True)
         self.swatch.setToolTip("The colour of the light. For camera RAW, as the sensor saw it.")
@@ -110,8 +132,8 @@ class Report(QWidget):
         layout.setColumnStretch(1, 1)
         layout.addWidget(self.swatch, 0, 0)
         layout.addWidget(self.figures, 0, 1)
-        layout.addWidget(self.legend, 1, 0, 1, 2)
-        layout.addWidget(self.warnings, 2, 0, 1, 2)
+        for place, part in enumerate((self.reason, self.warnings, self.legend), start=1):
+            layout.addWidget(part, place, 0, 1, 2)
 
     def show_result(self, result: Result, frame: Index, *, in_cube: bool) -> None:
         light = result.light_at(frame)
@@ -132,8 +154,9 @@ class Report(QWidget):
             f"Gray pixels: <font color='{color if in_cube else KEPT_COLOR}'>{good}</font> "
             f"{kept}kept&nbsp; <font color='{REJECTED_COLOR}'>{bad}</font> {rejected}rejected"
         )
-        self.legend.setVisible(bool(result.gray_pixels))
-        self.warnings.say("\n\n".join(warnings_of(result, frame)), WARNING)
+        self.legend.setVisible(result.has_gray_pixels)
+        self.reason.say(result.estimate.reason)
+        self.warnings.say(warnings_of(result, frame), WARNING)
 
 
 def _triple(values: np.ndarray) -> str:
@@ -144,6 +167,6 @@ def _origin(result: Result, frame: Index) -> str:
     if isinstance(result.light, FrameEstimates):
         smoothed = ", smoothed" if result.light.smoothing else ""
         return f"frame {frame_name(frame)}{smoothed}"
-    if result.settings and result.settings.frames == "current":
+    if result.recipe and result.recipe.frames == "current":
         return f"frame {frame_name(result.frame)}, for all frames"
     return "all frames"

@@ -1,84 +1,77 @@
 """The main widget: one button that finds the light of the selected image and removes it."""
 
-from collections.abc import Callable
-from functools import cache, partial
-from threading import Thread
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, Container, PushButton
 from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QApplication, QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
 
 from ...errors import MsgpError
-from ...estimation.result import FrameEstimates
 from ..docking import listen, on_close
-from ..layers import results as layers
-from ..layers.analysis import Result, analyse, compare_methods
+from ..layers.analysis import options_for
+from ..layers.display import bring_to_view, follow_encoding, is_covered_up
+from ..layers.drawings import mark_neutral
 from ..layers.outputs import shown_result, unwrap
-from ..layers.placement import go_to_frame
+from ..layers.recipes import Recipe, recipe_of
 from ..layers.removal import guard_canvas
-from ..layers.sources import choose_source, color_image
-from ..layers.tiles import Index
-from ..worker import TaskBar, Worker, plain_message
+from ..layers.results import shown
+from ..layers.snapshot import stated
+from ..layers.sources import choose_source, color_image, selected_sources
+from ..reader import image_of
+from ..worker import TaskBar, Worker
 from .comparison import Comparison
-from .form import SettingsForm
-from .inspector import Inspector
-from .light_plot import LightPlot
+from .layer_form import LayerForm
+from .notices import ERROR, Advice, Notice
 from .offers import Offer
-from .option_controls import row
-from .report import ERROR, Notice, Report, as_text
-from .saving import ask_where, save_task
+from .option_controls import line, row
+from .outcome import Outcome
+from .report import describe_record
+from .runs import Runs
+from .tools import ChartOffer, Eyedropper
 
 
 class MsgpWidget(Container):
+    """It keeps nothing about an image: the settings and the result are with the image's layers."""
+
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(labels=False)
         self._viewer = viewer = unwrap(napari_viewer)
         self._source: Image | None = None
-        self._update_due = self._saving = False
+        self._update_due = False
+        self._compared: tuple[Any, ...] = ()
+        self._compared_with = Recipe()
         self.worker = Worker(self.native)
         self._make_parts()
         self._lay_out()
-
-        self.run_button.clicked.connect(self._run)
-        self.compare_button.clicked.connect(self._compare)
-        self.copy_button.clicked.connect(self._copy)
-        self.save_button.clicked.connect(self._save)
-        self.offer.accepted.connect(self._run)
-        self.comparison.picked.connect(self._apply_method)
-        self.plot.picked.connect(self._go_to_frame)
-        self.form.edited.connect(self._update_live)
-        self.form.edited.connect(self._hide_comparison)
-        self.live.changed.connect(self._update_live)
-        self.inspector.moved.connect(self._show_result)
-        self.worker.failed.connect(self._show_error)
-        self.worker.busy_changed.connect(self._on_busy)
-        self.task_bar.cancel_button.pressed.connect(self._drop_update)
-        on_close(self.native, self._on_close)
+        self._connect_parts()
 
         # Gathered by a timer: napari sends several events for one change, some halfway through it.
         self._refresh_timer = QTimer(self.native)
         self._refresh_timer.setSingleShot(True)
         self._refresh_timer.timeout.connect(self._refresh)
         changes, dims = viewer.layers.events, viewer.dims.events
-        lists = (changes.inserted, changes.removed, changes.renamed, layers.shown)
-        listen(self.native, [*lists, viewer.layers.selection.events.changed], self._refresh_soon)
+        lists = [changes.inserted, changes.removed, changes.renamed, shown]
+        listen(self.native, lists, self._refresh_soon)
+        listen(self.native, [changes], self._on_layer_event)
+        listen(self.native, [viewer.layers.selection.events.changed], self._on_selection)
         listen(self.native, [dims.point, dims.current_step], self._on_slider)
+        on_close(self.native, self._on_close)
         guard_canvas(viewer)
         self._refresh()
-        _warm_up()
 
     def _make_parts(self) -> None:
         self.title = QLabel()
         self.title.setTextFormat(Qt.TextFormat.PlainText)
         self.title.setToolTip("The image that will be corrected. Select it in the layer list.")
         self.title.setMinimumWidth(1)
+        self.record = Notice()
         self.offer = Offer(self._viewer, self.worker)
-        self.form = SettingsForm(self._viewer)
+        self.chart_offer = ChartOffer(self._viewer)
+        self.form = LayerForm(self._viewer)
         self.run_button = PushButton(
-            text="Correct colours",
             tooltip="Find the colour of the light, and add the corrected image and the evidence "
             "as layers. The original is not changed.",
         )
@@ -88,28 +81,26 @@ class MsgpWidget(Container):
         )
         self.live = CheckBox(text="Live", tooltip="Update the result as you change the settings.")
         self.live.max_width = 60
+        self._run_row = row(self.run_button, self.live)
         self.task_bar = TaskBar(self.worker)
-        self.message = Notice()
-        self.report, self.plot, self.comparison = Report(), LightPlot(), Comparison()
-        self.inspector = Inspector(self._viewer)
-        self.copy_button = PushButton(text="Copy", tooltip="Copy the figures and warnings as text.")
-        self.save_button = PushButton(
-            text="Save…", tooltip="Save the corrected image, with a record of how it was made."
-        )
+        self.message = Advice()
+        self.outcome = Outcome(self._viewer)
+        self.runs = Runs(self._viewer, self.worker, self.outcome.inspector.frame_of)
+        self.eyedropper = Eyedropper(self._viewer)
         self.compare_button = PushButton(
             text="Compare methods", tooltip="Run every method on this image, and list their lights."
         )
-        self._run_row = row(self.run_button, self.live)
-        self._actions = row(self.compare_button, self.copy_button, self.save_button)
+        self.comparison = Comparison()
 
     def _lay_out(self) -> None:
         page = QWidget()
         column = QVBoxLayout(page)
         column.setContentsMargins(6, 2, 6, 2)
+        column.setSpacing(4)
         for part in (
-            *(self.title, self.offer, self.form.native, self._run_row.native, self.task_bar),
-            *(self.message, self.report, self.plot, self.inspector.native),
-            *(self._actions.native, self.comparison),
+            *(self.title, self.record, self.offer, self.form.native, self._run_row.native),
+            *(line(self.eyedropper, self.compare_button.native), self.chart_offer),
+            *(self.task_bar, self.message, self.outcome, self.comparison),
         ):
             column.addWidget(part)
         column.addStretch()
@@ -121,155 +112,221 @@ class MsgpWidget(Container):
         self.margins = (0, 0, 0, 0)
         self.native.layout().addWidget(self._scroll)
 
+    def _connect_parts(self) -> None:
+        self.run_button.clicked.connect(self._run)
+        self.offer.accepted.connect(self._run)
+        self.compare_button.clicked.connect(self._compare)
+        self.comparison.picked.connect(self._apply_compared)
+        self.eyedropper.picked.connect(self._take_neutral)
+        self.form.neutral.asked.connect(partial(self._remedy, "reference"))
+        self.form.control("corners").asked.connect(partial(self._remedy, "corners"))
+        self.chart_offer.clicked.connect(self._use_chart)
+        self.form.edited.connect(self._on_edit)
+        self.live.changed.connect(self._on_edit)
+        self.message.chosen.connect(self._remedy)
+        self.outcome.report.warnings.chosen.connect(self._remedy)
+        self.outcome.save_asked.connect(partial(self.runs.save, self.native))
+        self.outcome.lent.connect(self.runs.correct_all)
+        self.runs.said.connect(self.message.say)
+        self.worker.busy_changed.connect(self._on_busy)
+        self.task_bar.cancel_button.pressed.connect(self._drop_update)
+
+    def _selected(self) -> list[Image]:
+        try:
+            return selected_sources(self._viewer)
+        except MsgpError:
+            return []
+
+    def _on_selection(self) -> None:
+        # At once, so that no edit can reach the image that was selected before.
+        if len(sources := self._selected()) == 1:
+            self.form.follow(sources[0])
+        self._refresh_soon()
+
+    def _on_layer_event(self, event: Any) -> None:
+        if event.type == "data":  # the list passes on the events of its layers
+            self._refresh_soon()
+
     def _refresh_soon(self) -> None:
         self._refresh_timer.start(0)
 
     def _refresh(self) -> None:
         """Follow the selection."""
         self._refresh_timer.stop()
-        try:
-            source = choose_source(self._viewer)
-        except MsgpError:
-            source = None
+        sources = self._selected()
+        source = sources[0] if len(sources) == 1 else None
         if source is not self._source:
-            self._source, self._update_due = source, False
-            self.message.say("")
-            self.comparison.hide()
-        self.title.setText("Select a colour image." if source is None else f"Image: {source.name}")
+            self._change_source(source)
+        self.form.follow(source)
+        several = f"{len(sources)} images" if len(sources) > 1 else ""
+        title = f"{several} are selected." if several else "Select a colour image."
+        self.title.setText(title if source is None else f"Image: {source.name}")
+        self.run_button.text = f"Correct {several or 'colours'}"
+        self.record.say(_record_of(source))
         self.offer.adapt(source)
-        self.form.adapt(source)
-        self.inspector.adapt(source if self._result() else None)
-        self._show_result()
+        self.chart_offer.adapt(source)
+        self.outcome.adapt(source)
+        if self._compared != self._subject():
+            self.comparison.hide()
 
-    def _result(self) -> Result | None:
-        if self._source is None or self._source not in self._viewer.layers:
-            return None
-        result = shown_result(self._viewer, self._source)
-        return result if result and result.image.shape == self._source.data.shape else None
-
-    def _show_result(self) -> None:
-        result = self._result()
-        lights = result.light if result and isinstance(result.light, FrameEstimates) else None
-        self.report.setVisible(result is not None)
-        self.plot.setVisible(lights is not None)
-        self.copy_button.visible = self.save_button.visible = result is not None
-        if result is not None:
-            frame = self.inspector.frame_of(self._source)
-            self.report.show_result(result, frame, in_cube=self.inspector.view.active)
-            if lights is not None:
-                self.plot.show_lights(lights, frame)
+    def _change_source(self, source: Image | None) -> None:
+        self._source, self._update_due = source, False
+        self.message.say("")
+        self.eyedropper.setChecked(False)
+        if source is not None and (is_covered_up(source) or shown_result(self._viewer, source)):
+            bring_to_view(self._viewer, source)
 
     def _on_slider(self) -> None:
-        self.inspector.follow_frame()
+        self.outcome.inspector.follow_frame()
         if self._source is not None and self._source.ndim > 2:
             self._refresh_soon()
 
-    def _go_to_frame(self, frame: Index) -> None:
-        if self.inspector.view.active:
-            self.inspector.slider.value = frame[-1]
-        elif self._source is not None:
-            go_to_frame(self._viewer, self._source, frame)
-
-    def _start(self, work: Callable[..., Any], on_done: Callable[[Image, Any], None]) -> None:
-        """Run ``work(image, settings, region, frame, progress=)`` on the selected image."""
+    def _one_source(self) -> Image | None:
+        """The selected image; if there is none, the user is told why."""
         self._refresh()
         try:
-            source = choose_source(self._viewer)
-            image, settings = color_image(source), self.form.settings()
-            region, frame = self.form.marked_region(source), self.inspector.frame_of(source)
-        except Exception as error:
-            self._show_error(plain_message(error))
-            return
-        data = source.data
-
-        def finish(value: Any) -> None:
-            if source not in self._viewer.layers:
-                self.message.say(f"'{source.name}' was deleted, so its result was dropped.")
-            elif source.data is not data:
-                self.message.say(f"'{source.name}' changed meanwhile. Run again.")
-            else:
-                self.message.say("")
-                on_done(source, value)
-
-        self.worker.start(lambda tell: work(image, settings, region, frame, progress=tell), finish)
+            return choose_source(self._viewer)
+        except MsgpError as error:
+            self.message.say(str(error), ERROR)
+            return None
 
     def _run(self, *, reveal: bool = True) -> None:
         self._refresh()
-        previous = self._result()
-        show = partial(layers.show_result, self._viewer, reveal=reveal or previous is None)
-        self._start(partial(analyse, previous=previous), show)
+        self._update_due = False
+        if len(sources := self._selected()) > 1:
+            frames = self.form.recipe().layers  # a blank frame may be among the selected
+            recipes = {each: self.form.recipe_for(each) for each in sources if each not in frames}
+            self.runs.correct_all(recipes)
+        elif (source := self._one_source()) is not None:
+            is_first = shown_result(self._viewer, source) is None
+            self.runs.correct(source, self.form.keep(), reveal=reveal or is_first)
 
-    def _update_live(self) -> None:
+    def _on_edit(self) -> None:
+        source, recipe = self.form.source, self.form.recipe()
+        if source is None:
+            return
+        result = shown_result(self._viewer, source)
+        # A result that read the pixel values otherwise is simply wrong, so it is not left on show.
+        is_misread = result is not None and (result.recipe or recipe).meaning != recipe.meaning
+        if self.live.value or is_misread:
+            self._update_due = True
+            QTimer.singleShot(0, self._update)  # once the edit, or the stroke, is complete
+        elif result is None and recipe.meaning != Recipe().meaning:
+            try:
+                follow_encoding(source, stated(color_image(source), recipe))
+            except MsgpError as error:
+                self.message.say(str(error), ERROR)
+        self._refresh_soon()
+
+    def _update(self) -> None:
         """While a run is under way, changes pile up into one more run after it."""
-        self._update_due = self.live.value and self.worker.busy
-        if self.live.value and not self.worker.busy:
+        if self._update_due and not self.worker.busy:
             self._run(reveal=False)
 
     def _drop_update(self) -> None:
         self._update_due = False
 
     def _on_busy(self, busy: bool) -> None:
-        for button in (self.run_button, self.compare_button, self.save_button):
-            button.enabled = not busy
-        self.offer.setEnabled(not busy)
-        self.comparison.setEnabled(not busy)
+        for part in (
+            *(self.run_button.native, self.compare_button.native, self.eyedropper, self.message),
+            *(self.offer, self.chart_offer, self.comparison, *self.outcome.starters),
+        ):
+            part.setEnabled(not busy)
         if not busy:
-            self._saving = False
             self._refresh()
-            if self._update_due:
-                self._update_live()
+            self._update()
 
-    def _show_error(self, text: str) -> None:
-        stale = self._result() is not None and not self._saving
-        self.message.say(text + "\nThe result shown is from the run before." * stale, ERROR)
+    def _remedy(self, remedy: str) -> None:
+        if self._one_source() is None:
+            return
+        form = self.form
+        self.eyedropper.setChecked(False)
+        match remedy:
+            case "reference":
+                self.outcome.inspector.view.leave()
+                self.eyedropper.setChecked(True)
+            case "corners":
+                form.place_corners(self.chart_offer.corners)
+            case "mask":
+                form.draw_region(exclude=False)
+            case "compare":
+                self._compare()
+            case "black_level" | "white_level":
+                form.ask_for(getattr(form, remedy))
+            case "srgb":
+                self._run_with(encoding="srgb")
+            case "per_frame":
+                self._run_with(frames="each")
+            case method:
+                recipe = form.recipe()
+                self._run_with(method=method, options=options_for(method, "", recipe.options))
+
+    def _use_chart(self) -> None:
+        self._remedy("corners")
+        self._run()
+
+    def _run_with(self, **choices: Any) -> None:
+        self.form.change(**choices)
+        self._run()
+
+    def _take_neutral(self, position: tuple[float, ...]) -> None:
+        if (source := self._one_source()) is None:
+            return
+        try:
+            spot = mark_neutral(self._viewer, source, position)
+        except MsgpError as error:
+            self.message.say(str(error), ERROR)
+            return
+        self._viewer.layers.selection.active = source
+        self._run_with(method="reference", neutral=spot)
+
+    def _subject(self) -> tuple[Any, ...]:
+        """What a comparison is of. Every edit, and every stroke in a region, gives a new recipe."""
+        if self._source is None:
+            return ()
+        frame = self.outcome.inspector.frame_of(self._source)
+        return self._source, id(self._source.data), frame, recipe_of(self._source)
 
     def _compare(self) -> None:
-        chosen = self.form.method.value
+        if (source := self._one_source()) is None:
+            return
+        recipe = self._compared_with = self.form.keep()
+        subject = self._subject()
 
-        def show(source: Image, estimates: dict[str, Any]) -> None:
-            if source is self._source:
-                self.comparison.show_estimates(estimates, chosen)
-                QTimer.singleShot(50, self._scroll_to_comparison)  # once it is laid out
+        def show(estimates: dict[str, Any]) -> None:
+            self._compared = subject
+            self.message.say("")
+            self.comparison.show_estimates(estimates, recipe.method)
+            QTimer.singleShot(50, self._scroll_to_comparison)  # once it is laid out
 
-        self._start(compare_methods, show)
-
-    def _hide_comparison(self) -> None:
-        self.comparison.hide()
+        self.runs.compare(source, recipe, show)
 
     def _scroll_to_comparison(self) -> None:
         self._scroll.ensureWidgetVisible(self.comparison, 0, 0)
 
-    def _apply_method(self, name: str) -> None:
-        with self.form.edited.blocked():
-            self.form.method.value = name
+    def _apply_compared(self, method: str) -> None:
+        """Run a method just as the table did, so the table still holds."""
+        compared = self._compared_with
+        self.form.change(
+            method=method, options=options_for(method, compared.method, compared.options)
+        )
+        self._compared = self._subject()
+        QTimer.singleShot(
+            0, partial(self.comparison.show_estimates, self.comparison.estimates, method)
+        )
         self._run()
-
-    def _copy(self) -> None:
-        result, clipboard = self._result(), QApplication.clipboard()
-        if result and clipboard and self._source is not None:
-            frame = self.inspector.frame_of(self._source)
-            clipboard.setText(as_text(self._source.name, result, frame))
-
-    def _save(self) -> None:
-        source, result = self._source, self._result()
-        if result and (path := ask_where(self.native, source, result)):
-            self._saving = True
-            self.worker.start(save_task(path, source, result), self.message.say)
 
     def _on_close(self) -> None:
         self._drop_update()
-        if not self._saving:
+        if not self.runs.is_saving:
             self.worker.cancel()
-        self.inspector.view.leave()
+        self.chart_offer.worker.cancel()
+        self.eyedropper.setChecked(False)
+        self.outcome.inspector.view.leave()
 
 
-@cache
-def _warm_up() -> None:
-    """Load the compiled kernels while the user is still choosing an image."""
-
-    def load() -> None:
-        from ...correction.warm_up import warm_up
-
-        warm_up()
-
-    Thread(target=load, name="msgp-warm-up").start()
+def _record_of(source: Image | None) -> str:
+    try:
+        return "" if source is None else describe_record(image_of(source).metadata.get("record"))
+    except MsgpError:  # the run will say what is wrong with the layer
+        return ""

@@ -1,4 +1,4 @@
-"""From an image and the user's settings to all that the layers show. Any thread may run it."""
+"""From a snapshot of an image to all that the layers show. Any thread may run it."""
 
 from __future__ import annotations
 
@@ -7,51 +7,42 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from threading import Lock
 from typing import Any
-from uuid import uuid4
 
 import numpy as np
+from napari.layers import Image
 from numpy.typing import NDArray
 
-from ...color.image import Array, ColorImage, as_color_image, as_dask, local
+from ...color.image import Array, ColorImage, as_dask, local
 from ...color.preview import thumbnail
-from ...color.transfer import Encoding
 from ...correction.images import ClipTally, correct_image
-from ...errors import MsgpError, NoEstimateError
-from ...estimation.registry import METHODS, get_method
+from ...errors import MsgpError
+from ...estimation.registry import COMMON_OPTIONS, METHODS, get_method
 from ...estimation.result import Estimate, FrameEstimates
-from ...estimation.source import choose_level
 from ...progress import Progress, ignore_progress, portion
-from .maps import Evidence, gray_pixel_levels, grayness_levels, grayness_limit
-from .regions import Region
+from .maps import Evidence, evidence_maps, grayness_limit
+from .outputs import GRAYNESS
+from .recipes import GIVEN, Recipe
+from .snapshot import Snapshot, fingerprint, mask_of
 from .tiles import TILE, Index
-
-FRAME_CHOICES = {
-    "current": "Light of the current frame",
-    "all": "One light for all frames",
-    "each": "A light for each frame",
-}
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The arguments of `estimate`, and for a stack a key of `FRAME_CHOICES` and the smoothing."""
-
-    method: str = "msgp"
-    options: dict[str, Any] = field(default_factory=dict)
-    encoding: Encoding = "auto"
-    black_level: float = 0
-    white_level: float | None = None
-    level: int | None = None
-    frames: str = "current"
-    smoothing: float = 0
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A light, the corrected image, and the maps. A method with no gray pixels has no maps.
+    """A light, the corrected image, and the evidence.
 
-    `frame` is the one that was showing. `clipped` is sampled from it where `corrected` is lazy.
-    `region` describes the mask, and `inputs` identifies the pixels and mask that were read.
+    Attributes
+    ----------
+    clipped
+        The share of pixels that the correction clipped; sampled from `frame` if it is lazy.
+    maps
+        The levels of each further layer that the result has, by the layer's role.
+    frame
+        The frame that was showing.
+    recipe, mask, region
+        What was asked for, the mask that was used, and that mask in words. The recipe is None
+        for an estimate that was made elsewhere.
+    inputs
+        Equal for two results only if the same pixels, masks and frames were read alike.
     """
 
     image: ColorImage
@@ -59,11 +50,11 @@ class Result:
     corrected: ColorImage
     clipped: float
     evidence: Evidence
-    grayness: list[Array]
-    grayness_limit: float
-    gray_pixels: list[Array]
+    maps: dict[str, list[Array]] = field(default_factory=dict)
+    grayness_limit: float = 1.0
     frame: Index = ()
-    settings: Settings | None = None
+    recipe: Recipe | None = None
+    mask: Array | None = None
     region: str = ""
     inputs: tuple[Any, ...] = ()
 
@@ -71,57 +62,79 @@ class Result:
     def estimate(self) -> Estimate:
         return self.light.overall if isinstance(self.light, FrameEstimates) else self.light
 
+    @property
+    def has_gray_pixels(self) -> bool:
+        return GRAYNESS in self.maps
+
     def light_at(self, frame: Index) -> NDArray[np.float64]:
         """The light removed from a frame; NaN if it is left as it was."""
         if isinstance(self.light, FrameEstimates):
             return self.light.illuminants[frame]
         return self.light.illuminant
 
+    def light_for(self, other: Image, frame: Index) -> Estimate:
+        """The light removed from `frame`, as far as it can hold for another image."""
+        found = _light_of(self.light, frame)
+        # Uneven light belongs to its scene, and shading to frames of one size.
+        is_same_size = tuple(other.level_shapes[0][-2:]) == self.image.shape[-3:-1]
+        correction = found.correction
+        if found.light_map is not None or not is_same_size:
+            correction = replace(correction, field=None, dark=None)
+        return Estimate(
+            found.illuminant,
+            found.confidence,
+            list(found.warnings),
+            correction=correction,
+            primaries=found.primaries,
+        )
+
 
 def analyse(
-    image: ColorImage,
-    settings: Settings,
-    mask: Region | Array | None = None,
-    frame: Index = (),
-    previous: Result | None = None,
-    progress: Progress = ignore_progress,
+    snapshot: Snapshot, previous: Result | None = None, progress: Progress = ignore_progress
 ) -> Result:
     """Estimate and correct. The grayness map of `previous` is reused if it still holds."""
     # Imported here, so that numba loads on the worker's thread and not as the widget opens.
     from ...estimation.estimate import estimate, estimate_frames, reestimate
 
-    region = "" if mask is None else getattr(mask, "description", "a mask")
-    image, mask, arguments = _prepare(image, settings, mask)
-    arguments.update(
-        method=settings.method, **get_method(settings.method).resolve(settings.options)
-    )
-    estimating = portion(progress, 0, 0.8)
+    recipe, frame, image = snapshot.recipe, snapshot.frame, snapshot.stated_image
+    if recipe.method == GIVEN:
+        given = given_estimate(image, recipe.light, **snapshot.options)
+        return replace(_assemble(image, given, lambda _: None, frame, progress), recipe=recipe)
+
+    mask, region = snapshot.mask_for(recipe.method)
+    options = get_method(recipe.method).resolve(snapshot.options)
+    arguments = {"method": recipe.method, "level": snapshot.level, **options}
+    inputs, estimating = _inputs(snapshot, mask), portion(progress, 0, 0.8)
     known: dict[Index, Estimate] = {}
-    inputs: tuple[Any, ...] = ()
     light: Estimate | FrameEstimates
-    if image.ndim > 3 and settings.frames == "each":
+    if image.ndim > 3 and recipe.frames == "each":
         light = estimate_frames(
-            image, mask=mask, smoothing=settings.smoothing, progress=estimating, **arguments
+            image, mask=mask, smoothing=recipe.smoothing, progress=estimating, **arguments
         )
-    elif image.ndim > 3 and settings.frames == "all":
+    elif image.ndim > 3 and recipe.frames == "all":
         light = estimate(image, mask=mask, progress=estimating, **arguments)
     else:
-        frame_mask = _mask_of(mask, frame)
-        meaning = (image.curve, image.black_level, image.white_level, arguments["level"])
-        pixels = image.levels[arguments["level"]]
-        inputs = (frame, meaning, _fingerprint(pixels, frame), _fingerprint(frame_mask))
         find: Callable[..., Estimate] = estimate
-        # The same settings again mean "read it afresh": a file behind a lazy array may differ.
-        if previous and previous.inputs == inputs and previous.settings != settings:
+        # The same options again mean "read it afresh": a file behind a lazy array may differ.
+        if previous and previous.inputs == inputs and not _has_options(previous, snapshot):
             find = partial(reestimate, previous.estimate)
-        light = find(image.frame(frame), mask=frame_mask, progress=estimating, **arguments)
-        known[frame] = light
+        light = known[frame] = find(
+            image.frame(frame), mask=mask_of(mask, frame), progress=estimating, **arguments
+        )
 
     evidence = _evidence(
-        known, lambda index: estimate(image.frame(index), mask=_mask_of(mask, index), **arguments)
+        known, lambda index: estimate(image.frame(index), mask=mask_of(mask, index), **arguments)
     )
     result = _assemble(image, light, evidence, frame, portion(progress, 0.8, 1))
-    return replace(result, settings=settings, region=region, inputs=inputs)
+    return replace(result, recipe=recipe, mask=mask, region=region, inputs=inputs)
+
+
+def answers(result: Result, snapshot: Snapshot) -> bool:
+    """Whether `snapshot` would only give `result` again."""
+    if result.recipe is None or result.recipe.method != snapshot.recipe.method:
+        return False
+    mask, _ = snapshot.mask_for(snapshot.recipe.method)
+    return result.inputs == _inputs(snapshot, mask) and _has_options(result, snapshot)
 
 
 def result_of(image: ColorImage, estimate: Estimate) -> Result:
@@ -131,65 +144,78 @@ def result_of(image: ColorImage, estimate: Estimate) -> Result:
     return _assemble(image, estimate, evidence.get, frame, ignore_progress)
 
 
+def given_estimate(image: ColorImage, light: str | Estimate, **options: Any) -> Estimate:
+    """Typed text, or another image's estimate, as an estimate for `image`."""
+    from ...estimation.estimate import given
+
+    if isinstance(light, str):
+        if not light.strip():
+            raise MsgpError("Type the light: as R, G, B, or as a temperature such as 3200K.")
+        return given(image, light, **options)
+    found = given(image, light.illuminant, **options)
+    warnings = [*found.warnings, *light.warnings]
+    if light.primaries != found.primaries:
+        warnings.append(
+            "This light is from an image in another colour space, or from another camera, so its "
+            "R, G and B may mean other colours here. Estimate this image's own light to be sure."
+        )
+    correction = light.correction
+    if correction.matrix is None:
+        correction = replace(correction, matrix=found.correction.matrix)
+    return replace(
+        found,
+        confidence=light.confidence,
+        warnings=warnings,
+        reason=light.reason,
+        correction=correction,
+    )
+
+
 def compare_methods(
-    image: ColorImage,
-    settings: Settings,
-    mask: Region | Array | None,
-    frame: Index,
-    progress: Progress = ignore_progress,
+    snapshot: Snapshot, progress: Progress = ignore_progress
 ) -> dict[str, Estimate | str]:
     """Each method's estimate for one frame, without its maps, or why it has none.
 
-    The method of `settings` runs with its options, and the others with their defaults.
+    The method of the recipe runs with its options, and the others with their defaults.
     """
     from ...estimation.estimate import estimate
 
-    image, mask, arguments = _prepare(image, settings, mask)
-    arguments["mask"] = _mask_of(mask, frame)
+    image, level = snapshot.stated_image.frame(snapshot.frame), snapshot.level
     found: dict[str, Estimate | str] = {}
-    for done, (name, method) in enumerate(METHODS.items()):
+    for done, name in enumerate(METHODS):
         step = portion(progress, done / len(METHODS), (done + 1) / len(METHODS))
         step(0)
-        if method.needs_mask and name != settings.method:
-            found[name] = "Needs a region that you mark as neutral."
-            continue
-        options = settings.options if name == settings.method else {}
+        options = options_for(name, snapshot.recipe.method, snapshot.options)
         try:
-            full = estimate(image.frame(frame), name, progress=step, **arguments, **options)
-            found[name] = replace(full, grayness=None, points=None)
-        except NoEstimateError as error:
+            mask = mask_of(snapshot.mask_for(name)[0], snapshot.frame)
+            found[name] = estimate(
+                image, name, mask, level=level, maps=False, progress=step, **options
+            )
+        except MsgpError as error:
             found[name] = str(error)
     return found
 
 
-def _prepare(
-    image: ColorImage, settings: Settings, mask: Region | Array | None
-) -> tuple[ColorImage, Array | None, dict[str, Any]]:
-    if settings.frames not in FRAME_CHOICES:
-        raise MsgpError(f"frames={settings.frames!r} is unknown. Use one of {(*FRAME_CHOICES,)}.")
-    image = as_color_image(image, settings.encoding, settings.black_level, settings.white_level)
-    level = choose_level(image, settings.level)
-    if isinstance(mask, Region):
-        mask = mask.mask(tuple(image.levels[level].shape[-3:-1]))
-    return image, mask, {"level": level}
+def options_for(method: str, chosen: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Those of the `chosen` method's options that `method` is compared with."""
+    return {k: v for k, v in options.items() if method == chosen or k in COMMON_OPTIONS}
 
 
-def _mask_of(mask: Array | None, frame: Index) -> Array | None:
-    if mask is None or not frame or np.ndim(mask) != len(frame) + 2:
-        return mask
-    return mask[frame]
+def _inputs(snapshot: Snapshot, mask: Array | None) -> tuple[Any, ...]:
+    recipe, image = snapshot.recipe, snapshot.stated_image
+    read = snapshot.frame if recipe.frames == "current" else ()
+    meaning = (image.curve, image.black_level, image.white_level, snapshot.level)
+    common = {k: fingerprint(v) for k, v in snapshot.options.items() if k in COMMON_OPTIONS}
+    pixels = fingerprint(image.levels[snapshot.level], read), fingerprint(mask)
+    return (snapshot.frame, recipe.frames, recipe.smoothing, meaning, common, pixels)
 
 
-def _fingerprint(data: Array | None, frame: Index = ()) -> Any:
-    """Equal only for equal contents: users edit arrays in place, and napari cannot tell."""
-    from imagecodecs import deflate_crc32
-
-    if data is None:
-        return None
-    if isinstance(data, np.ndarray):
-        pixels: Any = np.ascontiguousarray(data[frame])
-        return pixels.shape, pixels.dtype, deflate_crc32(pixels.reshape(-1).view(np.uint8).data)
-    return getattr(data, "name", None) if hasattr(data, "dask") else uuid4()
+def _has_options(result: Result, snapshot: Snapshot) -> bool:
+    earlier, now = (
+        {name: fingerprint(value) for name, value in recipe.options.items()}
+        for recipe in (result.recipe or Recipe(), snapshot.recipe)
+    )
+    return earlier == now
 
 
 def _evidence(known: dict[Index, Estimate], find: Callable[[Index], Estimate]) -> Evidence:
@@ -225,17 +251,10 @@ def _assemble(
         data, *pyramid = (local(_in_frames(level)) for level in image.levels)
         corrected = correct_image(replace(image, data=data, pyramid=tuple(pyramid)), light)
         correct_image(thumbnail(image.frame(frame), 1024), _light_of(light, frame), tally)
-    result = Result(image, light, corrected, tally.share, evidence, [], 0.0, [], frame)
-    method = METHODS.get(result.estimate.method)
-    if not (method and method.selects_gray_pixels and (frame or evidence(frame))):
-        return result
-    grayness = grayness_levels(image, evidence, progress)
-    return replace(
-        result,
-        grayness=grayness,
-        grayness_limit=grayness_limit(grayness[-1][frame]),
-        gray_pixels=gray_pixel_levels(image, evidence),
-    )
+    result = Result(image, light, corrected, tally.share, evidence, frame=frame)
+    maps = evidence_maps(image, result.estimate, evidence, progress)
+    limit = grayness_limit(maps[GRAYNESS][-1][frame]) if GRAYNESS in maps else 1.0
+    return replace(result, maps=maps, grayness_limit=limit)
 
 
 def _in_frames(level: Array) -> Array:

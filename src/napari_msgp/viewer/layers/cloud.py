@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ...color.transfer import SRGB
 from ...estimation.result import Estimate
-from .rgb_space import RAY_COLOR, SIDE
+from .rgb_space import APPLIED_LIGHT, MSGP_LIGHT, RAYS, SIDE
 from .tiles import Shape, regrid
 
 KEPT_COLOR, REJECTED_COLOR, MARK_COLOR = "#00e676", "#ff2fd0", "#00e5ff"
@@ -20,13 +20,14 @@ def cloud_contents(
 ) -> dict[str, Any]:
     """The data and looks of the layer: one frame's candidates, then the light that is applied.
 
+    Where that is not the light of the candidates, theirs comes just before it.
     Rows and columns are those of the full-resolution image, of shape `full`.
     """
     rgb, clusters = np.empty((0, 3)), np.empty(0, int)
     pixels, grayness = np.empty((0, 2), int), np.empty(0)
     if estimate is not None and estimate.points is not None:
         assert estimate.grayness is not None
-        some = slice(None, None, -(-len(estimate.points) // MOST_POINTS))
+        some = slice(None, None, -(-len(estimate.points) // MOST_POINTS) or 1)
         rgb, clusters, pixels, grayness = (
             np.asarray(values)[some]
             for values in (
@@ -37,7 +38,12 @@ def cloud_contents(
             )
         )
         pixels = regrid(pixels, estimate.grayness.shape, full)
-    lights = light[None] / light.max() if np.isfinite(light).all() else np.empty((0, 3))
+    named = {MSGP_LIGHT: estimate and estimate.msgp_illuminant, APPLIED_LIGHT: light}
+    lights = {
+        kind: each / each.max()
+        for kind, each in named.items()
+        if isinstance(each, np.ndarray) and np.isfinite(each).all()
+    }
 
     def with_light(values: NDArray, value: Any) -> NDArray:
         return np.concatenate([values, np.full(len(lights), value)])
@@ -46,17 +52,18 @@ def cloud_contents(
     largest = rgb.max(axis=1, keepdims=True, initial=1e-12)
     hues = SRGB.from_linear(np.clip(rgb / largest * (0.3 + 0.7 * largest), 0, 1))
     kept = clusters == 0
-    faces = np.vstack([np.where(kept[:, None], hues, _rgb(REJECTED_COLOR)), _rgb(RAY_COLOR)])
+    faces = np.where(kept[:, None], hues, _rgb(REJECTED_COLOR))
+    faces = np.vstack([faces, *(_rgb(RAYS[kind]) for kind in lights)])
     return {
-        "data": SIDE * np.clip(np.vstack([rgb, lights]), 0, 1),
+        "data": SIDE * np.clip(np.vstack([rgb, *lights.values()]), 0, 1),
         "features": {
-            "kind": with_light(np.where(kept, "kept", "rejected"), "illuminant"),
+            "kind": np.array([*np.where(kept, "kept", "rejected"), *lights], str),
             "cluster": with_light(clusters, -1),
             "row": with_light(pixels[:, 0], -1),
             "column": with_light(pixels[:, 1], -1),
             "grayness": with_light(grayness, np.nan),
         },
-        "face_color": faces[: len(rgb) + len(lights)] if len(rgb) + len(lights) else "white",
+        "face_color": faces if len(faces) else "white",
         "symbol": with_light(np.where(kept, "o", "+"), "*"),
         "size": with_light(np.where(kept, 0.013, 0.022), 0.07),
     }

@@ -1,38 +1,136 @@
-"""Contrast limits and gamma that make an image and its correction comparable on screen."""
+"""What is on screen: which layers show, and with what contrast limits and gamma."""
 
+from collections.abc import Iterable
 from typing import Any
+from weakref import WeakSet, ref
 
 import numpy as np
-from napari.layers import Image
+from napari.components import ViewerModel
+from napari.layers import Image, Layer
 
 from ...color.image import ColorImage
 from ...color.transfer import SRGB
-from ..reader import display_settings
-from .analysis import Result
+from ..reader import display_settings, image_of
+from .outputs import CORRECTED, GRAY_PIXELS, LEFT_OUT, MARKS, outputs_of, role_of
+from .recipes import recipe_of
+from .rgb_space import open_view
+from .sources import color_sources, is_drawing
 
-_ADDED_GAMMA = "msgp_display_gamma"
+_OUR_DISPLAY = "msgp_display"
 
-
-def light_up(source: Image, image: ColorImage) -> None:
-    """Give linear data a display gamma, unless the user has chosen one."""
-    if image.assumed_curve.is_linear:
-        if source.gamma == 1:
-            settings = display_settings(image)
-            low, high = source.contrast_limits_range
-            new_low, new_high = settings["contrast_limits"]
-            source.contrast_limits_range = (min(low, new_low), max(high, new_high))
-            source.contrast_limits, source.gamma = settings["contrast_limits"], settings["gamma"]
-            source.metadata[_ADDED_GAMMA] = source.gamma
-    elif source.metadata.pop(_ADDED_GAMMA, None) == source.gamma:
-        source.gamma = 1  # the user now says that it is not linear
+# The layers that we hid, by cause. What the user hid is in neither, and stays hidden.
+_COVERING: WeakSet[Layer] = WeakSet()
+_OUT_OF_GRID: WeakSet[Layer] = WeakSet()
+_WATCHED: WeakSet[Any] = WeakSet()
 
 
-def corrected_display(source: Image, result: Result) -> dict[str, Any]:
+def set_display(layer: Image, display: dict[str, Any]) -> None:
+    """Set limits and gamma. The slider's range follows, as it may be that of another bit depth."""
+    low, high = display["contrast_limits"]
+    dtype = np.dtype(layer.dtype)
+    top = np.iinfo(dtype).max if dtype.kind in "ui" and dtype.itemsize < 3 else high
+    layer.contrast_limits_range = (min(low, 0), max(high, top))
+    layer.contrast_limits = (low, high)
+    layer.gamma = display.get("gamma", layer.gamma)
+
+
+def follow_encoding(source: Image, image: ColorImage) -> None:
+    """Show the source as `image` says its values are meant, unless the user chose a gamma."""
+    meaning = image.assumed_curve, image.black_level, image.white_level
+    last_meaning, last_gamma = source.metadata.get(_OUR_DISPLAY, (None, 1))
+    if meaning == last_meaning:
+        return
+    as_opened = image_of(source)
+    is_restated = meaning != (as_opened.assumed_curve, as_opened.black_level, as_opened.white_level)
+    # Only linear data is unreadable as napari opens it.
+    if last_meaning or is_restated or (image.assumed_curve.is_linear and source.gamma == 1):
+        if source.gamma not in (1, last_gamma, display_settings(as_opened)["gamma"]):
+            return
+        set_display(source, display_settings(image))
+        source.metadata[_OUR_DISPLAY] = meaning, source.gamma
+
+
+def corrected_display(source: Image, image: ColorImage) -> dict[str, Any]:
     """The source's own limits and gamma; for RAW, which becomes sRGB, the same exposure."""
-    image = result.image
     if image.camera_matrix is None:
         return {"contrast_limits": tuple(source.contrast_limits), "gamma": source.gamma}
     white = image.white_level or source.contrast_limits_range[1]
     exposed = (source.contrast_limits[1] - image.black_level) / (white - image.black_level)
     top = float(SRGB.from_linear(np.clip(exposed, 1e-4, 1))) * np.iinfo(np.uint16).max
     return {"contrast_limits": (0.0, top), "gamma": 1.0}
+
+
+def bring_to_view(viewer: ViewerModel, source: Image) -> None:
+    """Hide the other pictures that cover `source`, and show again what we hid of its own.
+
+    The layers keep their order, so that a script can walk through them meanwhile.
+    """
+    if open_view(viewer) or viewer.canvas.grid.enabled:
+        return
+    own = _layers_of(viewer, source)
+    _show(own, _COVERING)
+    for other in color_sources(viewer):
+        if viewer.layers.index(other) > viewer.layers.index(source) and _covers(other, source):
+            _hide([layer for layer in _layers_of(viewer, other) if layer not in own], _COVERING)
+
+
+def is_covered_up(source: Image) -> bool:
+    """Whether we hid the layer to show another."""
+    return source in _COVERING and not source.visible
+
+
+def show_side_by_side(viewer: ViewerModel, source: Image) -> None:
+    """Put the source and its corrected image in napari's grid, alone until that is turned off."""
+    pair = [source, outputs_of(viewer, source)[CORRECTED]]
+    _hide([layer for layer in viewer.layers if layer not in pair], _OUT_OF_GRID)
+    for layer in pair:
+        layer.visible = True
+    viewer.canvas.grid.stride, viewer.canvas.grid.enabled = 1, True
+
+
+def hide_marks_in_grid(viewer: ViewerModel) -> None:
+    """Marks mean nothing without their image, so from now on they get no (black) tile."""
+    weak_viewer = ref(viewer)
+
+    def follow_grid() -> None:
+        own = weak_viewer()
+        if own is None or open_view(own):
+            return
+        if own.canvas.grid.enabled:
+            marks = (GRAY_PIXELS, LEFT_OUT, MARKS)
+            _hide([layer for layer in own.layers if role_of(layer) in marks], _OUT_OF_GRID)
+        else:
+            _show(own.layers, _OUT_OF_GRID)
+
+    if (toggled := viewer.canvas.grid.events.enabled) not in _WATCHED:
+        _WATCHED.add(toggled)
+        toggled.connect(follow_grid)
+    follow_grid()
+
+
+def _layers_of(viewer: ViewerModel, source: Image) -> list[Layer]:
+    recipe = recipe_of(source)
+    drawings = filter(is_drawing, recipe.layers if recipe else ())
+    return [source, *outputs_of(viewer, source).values(), *drawings]
+
+
+def _covers(upper: Image, lower: Image) -> bool:
+    """An overlay that lets the picture through, or a tile beside it, does not."""
+    (low, high), (other_low, other_high) = (each.extent.world[:, -2:] for each in (upper, lower))
+    shared = np.clip(np.minimum(high, other_high) - np.maximum(low, other_low), 0, None).prod()
+    smaller = min((high - low).prod(), (other_high - other_low).prod())
+    return upper.opacity == 1 and upper.blending != "additive" and shared > smaller / 2
+
+
+def _hide(layers: Iterable[Layer], hidden: WeakSet[Layer]) -> None:
+    for layer in layers:
+        if layer.visible:
+            layer.visible = False
+            hidden.add(layer)
+
+
+def _show(layers: Iterable[Layer], hidden: WeakSet[Layer]) -> None:
+    for layer in layers:
+        if layer in hidden:
+            hidden.remove(layer)
+            layer.visible = True

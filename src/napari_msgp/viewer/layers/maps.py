@@ -1,4 +1,4 @@
-"""The data of the grayness and gray-pixel layers, on the source's own pixel grid."""
+"""The data of the layers that show the evidence, on the source's own pixel grid."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,8 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...color.image import Array, ColorImage, as_dask
+from ...color.transfer import SRGB
+from ...estimation.registry import METHODS
 from ...estimation.result import KEPT, REJECTED, Estimate
 from ...progress import Progress, ignore_progress
+from .outputs import GRAY_PIXELS, GRAYNESS, LEFT_OUT, LIGHT_MAP
 from .tiles import TILE, Index, Shape, regrid, resample, tiled
 
 Evidence = Callable[[Index], Estimate | None]
@@ -20,6 +23,21 @@ LONGEST_PLAIN = 2048
 LONGEST_OVERVIEW = 4096
 # Marks are enlarged only while they would cover less than this share of a level.
 MOST_COVERED = 0.1
+
+
+def evidence_maps(
+    image: ColorImage, estimate: Estimate, evidence: Evidence, progress: Progress
+) -> dict[str, list[Array]]:
+    """The levels of each layer that `estimate` has evidence for, by the layer's role."""
+    maps, method, is_stack = {}, METHODS.get(estimate.method), image.ndim > 3
+    if method and method.selects_gray_pixels and (is_stack or evidence(())):
+        maps[GRAYNESS] = grayness_levels(image, evidence, progress)
+        maps[GRAY_PIXELS] = gray_pixel_levels(image, evidence)
+    if estimate.left_out and (is_stack or estimate.left_out_mask is not None):
+        maps[LEFT_OUT] = _left_out_levels(image, evidence if is_stack else lambda _: estimate)
+    if estimate.light_map is not None:
+        maps[LIGHT_MAP] = _light_map_levels(image, estimate.light_map)
+    return maps
 
 
 def grayness_levels(
@@ -37,7 +55,7 @@ def grayness_levels(
         if overview is not None and shape[0] <= len(overview):
             return resample(overview, shape, rows, columns)
         estimate = evidence(frame)
-        if estimate is None:
+        if estimate is None or estimate.grayness is None:
             return np.full((len(rows), len(columns)), np.nan, np.float32)
         return resample(estimate.grayness, shape, rows, columns)
 
@@ -78,8 +96,35 @@ def gray_pixel_levels(image: ColorImage, evidence: Evidence) -> list[Array]:
         plane
         if plane is not None and plane.shape == shape == full
         else tiled((*frames, *shape), np.uint8, partial(tile, shape))
-        for shape in (_halvings(full) if max(full) > LONGEST_PLAIN else [full])
+        for shape in _shapes_for(full)
     ]
+
+
+def _left_out_levels(image: ColorImage, evidence: Evidence) -> list[Array]:
+    def tile(shape: Shape, frame: Index, rows: range, columns: range) -> NDArray:
+        estimate = evidence(frame)
+        if estimate is None or estimate.left_out_mask is None:
+            return np.zeros((len(rows), len(columns)), np.uint8)
+        return resample(estimate.left_out_mask, shape, rows, columns).astype(np.uint8)
+
+    frames, shapes = image.shape[:-3], _shapes_for(image.shape[-3:-1])
+    return [tiled((*frames, *shape), np.uint8, partial(tile, shape)) for shape in shapes]
+
+
+def _light_map_levels(image: ColorImage, light_map: Array) -> list[Array]:
+    """The light at each pixel, in the colour that its swatch would have."""
+
+    def tile(shape: Shape, _: Index, rows: range, columns: range) -> NDArray:
+        lights = resample(light_map, shape, rows, columns)
+        brightest = lights / lights.max(axis=-1, keepdims=True)
+        return np.rint(255 * SRGB.from_linear(brightest)).astype(np.uint8)
+
+    frames, shapes = image.shape[:-3], _shapes_for(image.shape[-3:-1])
+    return [tiled((*frames, *shape), np.uint8, partial(tile, shape), (3,)) for shape in shapes]
+
+
+def _shapes_for(full: Shape) -> list[Shape]:
+    return _halvings(full) if max(full) > LONGEST_PLAIN else [full]
 
 
 def _halvings(full: Shape) -> list[Shape]:

@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from .analysis import Result
 
 CORRECTED, GRAYNESS, GRAY_PIXELS, CLOUD = "corrected", "grayness", "gray pixels", "RGB cloud"
-MARKS = "selected pixels"
+LIGHT_MAP, LEFT_OUT, MARKS = "light map", "left out", "selected pixels"
+ROLES = (CORRECTED, LIGHT_MAP, GRAYNESS, LEFT_OUT, GRAY_PIXELS, CLOUD, MARKS)
+"""From the bottom of the layer list to the top."""
 
 _LINKS: WeakKeyDictionary[Layer, tuple[str, ref[Image], Result]] = WeakKeyDictionary()
 

@@ -1,5 +1,6 @@
 """Where a layer lies in the viewer's world."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -41,10 +42,27 @@ def data_to_world(layer: Layer, ndim: int) -> NDArray[np.float64]:
     return matrix
 
 
+def converter(layer: Layer, source: Layer) -> Callable[[NDArray], NDArray[np.float64]]:
+    """A function from points in the data of `layer` to where they show in that of `source`."""
+    ndim = max(layer.ndim, source.ndim)
+    matrix = np.linalg.inv(data_to_world(source, ndim)) @ data_to_world(layer, ndim)
+
+    def convert(points: NDArray) -> NDArray[np.float64]:
+        padded = np.pad(points, ((0, 0), (ndim - layer.ndim, 0)))
+        return (padded @ matrix[:-1, :-1].T + matrix[:-1, -1])[:, -source.ndim :]
+
+    return convert
+
+
+def pixel_at(viewer: ViewerModel, layer: Layer, position: Sequence[float]) -> NDArray[np.float64]:
+    """A position in the viewer's world, in the layer's pixels."""
+    point = np.array(position[-layer.ndim :]) * _to_layer_units(viewer, layer)
+    return np.array(layer.world_to_data(point))
+
+
 def current_frame(viewer: ViewerModel, layer: Layer) -> Index:
     """The frame of a stack that the sliders point at."""
-    point = viewer.dims.point[-layer.ndim :] * _to_layer_units(viewer, layer)
-    position = np.round(layer.world_to_data(point)[:-2])
+    position = np.round(pixel_at(viewer, layer, viewer.dims.point)[:-2])
     return tuple(np.clip(position, 0, layer.level_shapes[0][:-2] - 1).astype(int).tolist())
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...color.image import Array, as_dask, local
 from ...errors import MsgpError
-from .placement import data_to_world
+from .placement import converter, data_to_world
 from .tiles import Index, Shape, resample, tiled
 
 MOST_PIXELS_IN_MEMORY = 64_000_000
@@ -63,13 +63,11 @@ class _Outlines:
     """The shapes of a layer as polygons in the source's pixels, by frame."""
 
     def __init__(self, layer: Shapes, source: Image) -> None:
-        ndim = max(layer.ndim, source.ndim)
-        to_source = np.linalg.inv(data_to_world(source, ndim)) @ data_to_world(layer, ndim)
+        to_source = converter(layer, source)
         self._polygons: dict[Index, list[NDArray]] = {}
         for data, kind, width in zip(layer.data, layer.shape_type, layer.edge_width, strict=True):
             for polygon in _polygons(np.asarray(data, float), kind, width):
-                padded = np.pad(polygon, ((0, 0), (ndim - layer.ndim, 0)))
-                vertices = (padded @ to_source[:-1, :-1].T + to_source[:-1, -1])[:, -source.ndim :]
+                vertices = to_source(polygon)
                 frame = tuple(np.round(vertices[0, :-2]).astype(int).tolist())
                 self._polygons.setdefault(frame, []).append(vertices[:, -2:])
         # A layer with fewer axes than the stack shows on every step of the others.

@@ -12,49 +12,73 @@ from psygnal import SignalInstance
 from ...color.image import Array
 from .analysis import Result
 from .cloud import KEPT_COLOR, MARK_COLOR, REJECTED_COLOR, cloud_contents, selected_pixels
-from .display import corrected_display, light_up
-from .outputs import CLOUD, CORRECTED, GRAY_PIXELS, GRAYNESS, MARKS, link, outputs_of, shown_result
+from .display import (
+    bring_to_view,
+    corrected_display,
+    follow_encoding,
+    hide_marks_in_grid,
+    set_display,
+)
+from .outputs import (
+    CLOUD,
+    CORRECTED,
+    GRAY_PIXELS,
+    GRAYNESS,
+    LEFT_OUT,
+    LIGHT_MAP,
+    MARKS,
+    ROLES,
+    link,
+    outputs_of,
+    shown_result,
+)
 from .placement import placement_of
 from .removal import guard_canvas, remove_layers
 from .rgb_space import open_view, resting_place
 from .tiles import Index
 
+LEFT_OUT_COLOR = "#ff9100"
+
 _DISPLAYS: WeakKeyDictionary[Layer, dict[str, Any]] = WeakKeyDictionary()
 
-shown = SignalInstance()
-"""Emitted after any result is shown, so that the widget follows a run from the console."""
+shown = SignalInstance((Image, Result))
+"""Emitted with the source and its result after any is shown, so that both widgets can follow."""
 
 
 def show_result(viewer: ViewerModel, source: Image, result: Result, *, reveal: bool = True) -> None:
     """Add or update the outputs of `source`. With `reveal`, bring the corrected image to view."""
     outputs = outputs_of(viewer, source)
-    roles = [CORRECTED, GRAYNESS, GRAY_PIXELS, CLOUD] if result.grayness else [CORRECTED]
+    roles = {CORRECTED, *result.maps, *[CLOUD] * result.has_gray_pixels}
     view = open_view(viewer)
-    if view and not (view.points is outputs.get(CLOUD) and set(roles) == set(outputs) - {MARKS}):
+    if view and not (view.points is outputs.get(CLOUD) and roles == set(outputs) - {MARKS}):
         view.leave()
         outputs, view = outputs_of(viewer, source), None
-    selected = viewer.layers.selection.active
+    selected = list(viewer.layers.selection)
     guard_canvas(viewer)  # the user will delete these layers too
     if not view:
         remove_layers(viewer, [layer for role, layer in outputs.items() if role not in roles])
 
-    light_up(source, result.image)
-    display = corrected_display(source, result)
+    follow_encoding(source, result.image)
+    display = corrected_display(source, result.image)
     corrected = _put(viewer, source, result, CORRECTED, list(result.corrected.levels), display)
     corrected.metadata.update(msgp_image=result.corrected, msgp_estimate=result.light)
-    if result.grayness:
-        limits = {"contrast_limits": (0, result.grayness_limit)}
-        grayness = _put(viewer, source, result, GRAYNESS, result.grayness, limits)
-        grayness.contrast_limits_range = (0, max(55.0, result.grayness_limit))
-        _put(viewer, source, result, GRAY_PIXELS, result.gray_pixels, {})
+    for role, levels in result.maps.items():
+        limits = {"contrast_limits": (0, result.grayness_limit)} if role == GRAYNESS else {}
+        layer = _put(viewer, source, result, role, levels, limits)
+        if role == GRAYNESS:
+            layer.contrast_limits_range = (0, max(55.0, result.grayness_limit))
+    if result.has_gray_pixels:
         show_cloud(viewer, source, result, result.frame)
 
-    if reveal and not view:
-        _reveal(viewer, source)
-    drawing = isinstance(selected, Labels | Shapes) and selected in viewer.layers
-    if not view and (reveal or selected in viewer.layers):
-        viewer.layers.selection.active = selected if drawing or not reveal else corrected
-    shown.emit()
+    if not view:
+        hide_marks_in_grid(viewer)
+        if reveal:
+            bring_to_view(viewer, source)
+            source.visible = corrected.visible = True
+        is_drawing = any(isinstance(layer, Labels | Shapes) for layer in selected)
+        kept = [layer for layer in selected if layer in viewer.layers]
+        _select(viewer, kept if kept and (is_drawing or not reveal) else [corrected])
+    shown.emit(source, result)
 
 
 def remove_outputs(viewer: ViewerModel, source: Image) -> None:
@@ -75,7 +99,7 @@ def show_cloud(viewer: ViewerModel, source: Image, result: Result, frame: Index)
         cloud = Points(**contents, **place, border_width=0, visible=False)
         camera = viewer.scene.camera
         center, zoom = camera.center, camera.zoom
-        _insert(viewer, source, CLOUD, cloud)
+        _insert(viewer, source, result, CLOUD, cloud)
         camera.center, camera.zoom = center, zoom  # napari resets the view when it gains an axis
     else:
         cloud.selected_data = set()
@@ -111,8 +135,12 @@ def mark_selection(viewer: ViewerModel, source: Image) -> None:
         )
         _tag(marks, MARKS, source, result)
         viewer.add_layer(marks)
-    viewer.layers.selection.clear()
-    viewer.layers.selection.update(layer for layer in selected if layer in viewer.layers)
+    _select(viewer, [layer for layer in selected if layer in viewer.layers])
+
+
+def _select(viewer: ViewerModel, layers: list[Layer]) -> None:
+    viewer.layers.selection.update(layers)
+    viewer.layers.selection.intersection_update(layers)
 
 
 def _put(
@@ -130,12 +158,12 @@ def _put(
     if layer is not None and _can_hold(layer, levels):
         _set_data(layer, data)
         _move(layer, place)
-        if display != _DISPLAYS.get(layer):  # else the user's own adjustments stand
-            _set(layer, display)
+        if display and display != _DISPLAYS.get(layer):  # else the user's own adjustments stand
+            set_display(layer, display)
     else:
         old = layer
         layer = _new_layer(role, data, multiscale=multiscale, **place, **display)
-        _insert(viewer, source, role, layer)
+        _insert(viewer, source, result, role, layer)
         if old is not None:
             remove_layers(viewer, [old])
             layer.name = old.name
@@ -164,48 +192,32 @@ def _set_data(layer: Layer, data: Any) -> None:
 def _new_layer(role: str, data: Any, **keywords: Any) -> Layer:
     if role == CORRECTED:
         return Image(data, rgb=True, **keywords)
+    if role == LIGHT_MAP:
+        return Image(data, rgb=True, visible=False, cache=False, **keywords)
     if role == GRAYNESS:
         colors = ensure_colormap("magma").colors[::-1]
         colormap = Colormap(colors, name="gray is bright", nan_color=(0.15, 0.22, 0.3, 1))
         return Image(data, rgb=False, colormap=colormap, visible=False, cache=False, **keywords)
     # Not a DirectLabelColormap, for which napari compiles for seconds on the GUI thread.
-    colormap = CyclicLabelColormap(colors=["transparent", KEPT_COLOR, REJECTED_COLOR])
-    return Labels(data, colormap=colormap, opacity=1, cache=False, **keywords)
+    marks = [KEPT_COLOR, REJECTED_COLOR] if role == GRAY_PIXELS else [LEFT_OUT_COLOR]
+    keywords |= {"visible": False, "opacity": 0.6} if role == LEFT_OUT else {"opacity": 1}
+    colormap = CyclicLabelColormap(colors=["transparent", *marks])
+    return Labels(data, colormap=colormap, cache=False, **keywords)
 
 
-def _insert(viewer: ViewerModel, source: Image, role: str, layer: Layer) -> None:
-    """Above the images, but under what the user drew; outputs keep their order."""
+def _insert(viewer: ViewerModel, source: Image, result: Result, role: str, layer: Layer) -> None:
+    """Right above the source and its lower outputs, so that hiding them reveals the source."""
     layer.name = f"{source.name} {role}"
-    order = [CORRECTED, GRAYNESS, GRAY_PIXELS, CLOUD]
     outputs = outputs_of(viewer, source)
-    below = [outputs[other] for other in order[: order.index(role) + 1] if other in outputs]
-    if below:
-        viewer.layers.insert(viewer.layers.index(below[-1]) + 1, layer)
-    elif outputs:
-        viewer.layers.insert(min(map(viewer.layers.index, outputs.values())), layer)
-    else:
-        viewer.layers.insert(_above_images(viewer), layer)
-
-
-def _above_images(viewer: ViewerModel) -> int:
-    covering = [isinstance(each, Image) or "msgp" in each.metadata for each in viewer.layers]
-    return len(covering) - covering[::-1].index(True)
-
-
-def _reveal(viewer: ViewerModel, source: Image) -> None:
-    outputs = outputs_of(viewer, source)
-    if not outputs[CORRECTED].visible:
-        outputs[CORRECTED].visible = True
-    above = viewer.layers[viewer.layers.index(outputs[CORRECTED]) + 1 :]
-    if any(isinstance(each, Image) and each not in outputs.values() for each in above):
-        places = sorted(map(viewer.layers.index, outputs.values()))
-        viewer.layers.move_multiple(places, _above_images(viewer))
+    below = [source, *(outputs[each] for each in ROLES[: ROLES.index(role) + 1] if each in outputs)]
+    link(layer, role, source, result)  # first, as napari selects what is inserted
+    viewer.layers.insert(max(map(viewer.layers.index, below)) + 1, layer)
 
 
 def _tag(layer: Layer, role: str, source: Image, result: Result) -> None:
     link(layer, role, source, result)
     record = result.light.to_dict()
-    if result.frame and result.settings and result.settings.frames == "current":
+    if result.frame and result.recipe and result.recipe.frames == "current":
         record["frame"] = list(result.frame)
     if result.region:
         record["region"] = result.region

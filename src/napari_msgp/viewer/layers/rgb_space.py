@@ -17,7 +17,9 @@ from .removal import remove_layers
 
 # Below 1, so that the hidden points span less than one step and add no slider.
 SIDE = 0.999
-RAY_COLOR = "#ffd54a"
+RAY_COLOR = "#ffb300"
+APPLIED_LIGHT, MSGP_LIGHT = "illuminant", "MSGP light"
+RAYS = {APPLIED_LIGHT: RAY_COLOR, MSGP_LIGHT: "#00b8d4"}
 _CAMERA_FIELDS = ("center", "zoom", "angles", "perspective")
 
 _OPEN: WeakKeyDictionary[Layer, RgbSpace] = WeakKeyDictionary()
@@ -61,7 +63,7 @@ class _Before:
 class RgbSpace:
     """Shows points with R, G, B in 0..SIDE inside a cube, and restores the viewer afterwards.
 
-    A ray is drawn to each point whose feature "kind" is "illuminant".
+    A ray is drawn to each point whose feature "kind" is a key of `RAYS`.
     """
 
     toggled = Signal(bool)
@@ -189,8 +191,10 @@ class RgbSpace:
     def _draw_guides(self) -> None:
         assert self.points is not None and self._guides
         lines, names = self._guides
-        kinds = self.points.features.get("kind")
-        lights = [] if kinds is None else self.points.data[(kinds == "illuminant").to_numpy()]
+        kinds = np.asarray(self.points.features.get("kind", ()), str)
+        rays = [
+            (kind, end) for kind in RAYS for end in self.points.data[np.flatnonzero(kinds == kind)]
+        ]
         origin, axes = np.zeros(3), SIDE * np.eye(3)
         edges = [
             (SIDE * np.array(corner), axes[axis])
@@ -198,15 +202,22 @@ class RgbSpace:
             for axis in range(3)
             if any(corner) and not corner[axis]
         ]
-        ends = [*axes, np.full(3, SIDE), *lights]
-        colors = ["#ff5252", "#4cd964", "#5c8dff", "#bbbbbb", *[RAY_COLOR] * len(lights)]
+        ends = [*axes, np.full(3, SIDE), *(end for _, end in rays)]
+        colors = ["#ff5252", "#4cd964", "#5c8dff", "#909090", *(RAYS[kind] for kind, _ in rays)]
         lines.data = np.array([*((origin, end) for end in ends), *edges])
         lines.edge_color = [*colors, *["#666666"] * len(edges)]
         lines.edge_width = 0.009
-        lifts = [-0.05, 0.05, 0.05, 0.05, *[-0.08] * len(lights)]  # a light may be near neutral
+        # The lights may be near neutral, and near each other.
+        lifts = [
+            -0.05,
+            0.05,
+            0.05,
+            0.05,
+            *(-0.08 if k == APPLIED_LIGHT else -0.15 for k, _ in rays),
+        ]
         names.data = np.array(ends) + np.outer(lifts, (0, 0, 1))
         names.text = {
-            "string": ["R", "G", "B", "neutral", *["illuminant"] * len(lights)],
+            "string": ["R", "G", "B", "neutral", *(kind for kind, _ in rays)],
             "color": colors,
             "size": 11,
         }

@@ -9,25 +9,43 @@ from ...color.image import ColorImage, as_color_image
 from ...errors import MsgpError
 from ..reader import image_of, reading_problem
 from .outputs import role_of, source_of
+from .recipes import recipe_of
 from .rgb_space import open_view
 
 
 def choose_source(viewer: ViewerModel, layer: Layer | None = None) -> Image:
     """The image layer meant by `layer`, or else by the selection.
 
-    An output stands for its source, and a drawing for the image that shows beneath it.
+    An output stands for its source, and a drawing for the image that uses it, or else for the
+    one that shows beneath it.
     """
-    view = open_view(viewer)
-    chosen = [layer] if layer is not None else list(viewer.layers.selection)
-    if layer is None and view and view.points is not None and source_of(viewer, view.points):
+    sources = selected_sources(viewer) if layer is None else [_source_for(viewer, layer)]
+    if len(sources) > 1:
+        raise MsgpError(f"{len(sources)} images are selected. Select one.")
+    return sources[0]
+
+
+def selected_sources(viewer: ViewerModel) -> list[Image]:
+    """The images that the selection means, in the order of the layer list; at least one."""
+    view, chosen = open_view(viewer), list(viewer.layers.selection)
+    if view and view.points is not None and source_of(viewer, view.points):
         chosen = [view.points]
     if not chosen:
         remedy = "Select an image in the layer list" if viewer.layers else "Open a colour image"
         raise MsgpError(f"No image is selected. {remedy}.")
-    sources = {_source_for(viewer, each) for each in chosen}
-    if len(sources) > 1:
-        raise MsgpError(f"{len(sources)} images are selected. Select one.")
-    return sources.pop()
+    return sorted({_source_for(viewer, each) for each in chosen}, key=viewer.layers.index)
+
+
+def color_sources(viewer: ViewerModel) -> list[Image]:
+    """The RGB layers that are not our outputs."""
+    images = [layer for layer in viewer.layers if isinstance(layer, Image)]
+    return [image for image in images if image.rgb and role_of(image) is None]
+
+
+def users_of(viewer: ViewerModel, layer: Layer) -> list[Image]:
+    """The images whose recipes name `layer`."""
+    recipes = {source: recipe_of(source) for source in color_sources(viewer)}
+    return [source for source, recipe in recipes.items() if recipe and layer in recipe.layers]
 
 
 def color_image(source: Image) -> ColorImage:
@@ -62,6 +80,8 @@ def _source_for(viewer: ViewerModel, layer: Layer) -> Image:
     if isinstance(layer, Image):
         return layer
     if is_drawing(layer):
+        if len(users := users_of(viewer, layer)) == 1:
+            return users[0]
         images = [each for each in viewer.layers if isinstance(each, Image) and each.rgb]
         # napari names a new drawing after the layer that was selected.
         for image in reversed(images):

@@ -17,8 +17,13 @@ Shape = tuple[int, ...]
 TILE = 2048
 
 
-def tiled(shape: Shape, dtype: DTypeLike, tile: Callable[[Index, range, range], NDArray]) -> Array:
-    """A lazy array of shape (..., H, W) whose parts are ``tile(frame, rows, columns)``."""
+def tiled(
+    shape: Shape,
+    dtype: DTypeLike,
+    tile: Callable[[Index, range, range], NDArray],
+    channels: Shape = (),
+) -> Array:
+    """A lazy array of shape (..., H, W, *channels), made of ``tile(frame, rows, columns)``."""
     rows, columns = (
         [range(start, min(start + TILE, size)) for start in range(0, size, TILE)]
         for size in shape[-2:]
@@ -29,13 +34,14 @@ def tiled(shape: Shape, dtype: DTypeLike, tile: Callable[[Index, range, range], 
 
     name = f"msgp-map-{uuid4().hex}"
     graph = {
-        (name, *frame, i, j): (partial(block, frame, down, across),)
+        (name, *frame, i, j, *[0] * len(channels)): (partial(block, frame, down, across),)
         for frame in np.ndindex(shape[:-2])
         for i, down in enumerate(rows)
         for j, across in enumerate(columns)
     }
     chunks = [(1,) * size for size in shape[:-2]] + [tuple(map(len, s)) for s in (rows, columns)]
-    return local(da.Array(graph, name, chunks, meta=np.empty((0,) * len(shape), dtype)))
+    chunks += [(size,) for size in channels]
+    return local(da.Array(graph, name, chunks, meta=np.empty((0,) * len(chunks), dtype)))
 
 
 def regrid(indices: Array, size: Array, new_size: Array) -> NDArray[np.intp]:
@@ -45,7 +51,7 @@ def regrid(indices: Array, size: Array, new_size: Array) -> NDArray[np.intp]:
 
 def resample(plane: Array, shape: Shape, rows: range, columns: range) -> NDArray:
     """A part of `plane` as it would be if stretched to `shape`, by nearest neighbour."""
-    if tuple(plane.shape) == shape:
+    if tuple(plane.shape[:2]) == shape:
         return np.asarray(plane[rows.start : rows.stop, columns.start : columns.stop])
     down = regrid(rows, shape[0], plane.shape[0])
     across = regrid(columns, shape[1], plane.shape[1])

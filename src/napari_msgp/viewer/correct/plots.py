@@ -1,12 +1,15 @@
-"""A plot of the light over time."""
+"""Pictures of a result: the light over time, and a chart's colours beside their references."""
+
+from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QPointF, QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QMouseEvent, QPainter, QPaintEvent, QPen, QPolygonF
 from qtpy.QtWidgets import QWidget
 
+from ...color.transfer import SRGB
 from ...estimation.result import FrameEstimates
-from .report import WARNING
+from .notices import WARNING, readable
 
 CURVES = (("R/G", 0, "#ff5252"), ("B/G", 2, "#5c8dff"))
 
@@ -66,10 +69,10 @@ class LightPlot(QWidget):
         painter.setPen(QColor("gray"))
         painter.drawRect(area)
         for name, channel, color in CURVES:
-            painter.setPen(QPen(QColor(color), 1.5))
+            painter.setPen(QPen(readable(color, self), 1.5))
             painter.drawText(foot.translated(20 * channel - 30, 0), align.AlignCenter, name)
             painter.drawPolyline(points(applied[:, channel]))
-            painter.setPen(QPen(QColor(color), 3))
+            painter.setPen(QPen(readable(color, self), 3))
             painter.drawPoints(points(measured[:, channel]))
         painter.setPen(QPen(QColor(WARNING), 3))
         for x in across[np.isnan(measured[:, 0])]:
@@ -83,3 +86,49 @@ class LightPlot(QWidget):
         share = np.clip((event.pos().x() - area.left()) / area.width(), 0, 1)
         frame = np.unravel_index(round(share * (frames.size - 1)), frames.shape)
         self.picked.emit(tuple(map(int, frame)))
+
+
+class Swatches(QWidget):
+    """The 24 patches of a chart, each in three stripes, with its ΔE after the correction."""
+
+    ROWS, COLUMNS = 4, 6
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._colors = np.zeros((0, 3, 3), int)
+        self._errors = np.zeros(0)
+        self.setFixedHeight(self.ROWS * 24 + self.fontMetrics().height() + 2)
+        self.setToolTip(
+            "Each patch as measured, as corrected, and as it should be.\n"
+            "The number is the ΔE2000 that is left, of which 1 is just visible.\n"
+            "A patch with no number is clipped or covered."
+        )
+        self.hide()
+
+    def show_chart(self, chart: Any) -> None:
+        """Show the `chart` of an estimate; hide for None."""
+        self.setVisible(chart is not None)
+        if chart is not None:
+            linear = np.stack([chart.measured, chart.corrected, chart.reference], axis=1)
+            encoded = SRGB.from_linear(np.clip(np.nan_to_num(linear), 0, 1))
+            self._colors = np.rint(255 * encoded).astype(int)
+            self._errors = chart.patch_delta_e_after
+            self.update()
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        painter, line = QPainter(self), self.fontMetrics().height() + 2
+        painter.setPen(self.palette().windowText().color())
+        painter.drawText(0, line - 5, "Measured | corrected | reference, and ΔE")
+        width, height = self.width() / self.COLUMNS, (self.height() - line) / self.ROWS
+        for place, (colors, error) in enumerate(zip(self._colors, self._errors, strict=True)):
+            down, across = divmod(place, self.COLUMNS)
+            cell = QRectF(across * width, line + down * height, width - 3, height - 2)
+            for stripe, color in enumerate(colors.tolist()):
+                painter.fillRect(cell.adjusted(stripe * cell.width() / 3, 0, 0, 0), QColor(*color))
+            painter.setPen(QColor("black" if colors[1:, 1].mean() > 125 else "white"))
+            if np.isfinite(error):
+                text = f"{error:.1f} "
+                painter.drawText(
+                    cell, Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignBottom, text
+                )
+        painter.end()

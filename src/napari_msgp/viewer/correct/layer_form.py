@@ -1,0 +1,208 @@
+"""The settings of the selected image. They are kept with its layer, and this only shows them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from magicgui.widgets import ComboBox, FloatSpinBox, Widget
+from napari.components import ViewerModel
+from napari.layers import Image, Labels, Layer, Shapes
+
+from ...estimation.options import CORNERS, DARK, FLAT, Option
+from ..layers.drawings import is_ours, place_corners, start_region
+from ..layers.recipes import FRAME_CHOICES, GIVEN, Recipe, recipe_of, remember
+from ..layers.sources import color_sources, is_drawing, users_of
+from .form import SettingsForm
+from .option_controls import Control, FileMenu, Menu, row
+
+
+class LayerForm(SettingsForm):
+    """Adds the stack, the pyramid and the choices among layers. Drawing in one is an edit too."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        self._viewer = viewer
+        self.source: Image | None = None
+        self._shown: Recipe | None = None
+        self._for_new_images = Recipe()
+        self._watched: list[Any] = []
+        super().__init__(typed_light=True)
+        self.native.destroyed.connect(partial(self._watch, []))
+        for menu in (self.frames, self.smoothing, self.level, self.region_use):
+            menu.changed.connect(self._on_edit)
+        self.region.edited.connect(self._on_edit)
+        self.neutral.edited.connect(self._on_edit)
+        self.region.asked.connect(self.draw_region)
+
+    def _control_for(self, option: Option) -> Control:
+        if option in (FLAT, DARK):
+            return FileMenu(option, self._other_images)
+        if option != CORNERS:
+            return super()._control_for(option)
+        tooltip = "A Shapes layer with an outline of the chart. Drag its corners onto the chart's."
+        return Menu(option.label, tooltip, {"Find the chart": None}, self._outlines, "Place them…")
+
+    def _more_rows(self) -> Sequence[Widget]:
+        self.frames = ComboBox(
+            label="Stack",
+            choices=[(text, key) for key, text in FRAME_CHOICES.items()],
+            tooltip="Where the light comes from. Every frame is corrected, as you move to it.",
+        )
+        self.smoothing = FloatSpinBox(
+            label="Smoothing",
+            max=10_000,
+            step=1,
+            tooltip="Smooths the light over time, across about this many frames. 0 is none.",
+        )
+        self.level = ComboBox(
+            label="Pyramid level",
+            choices=self._level_choices,
+            tooltip="The level that the light is estimated on. All levels are corrected.",
+        )
+        self.region = Menu(
+            "Region",
+            "A Labels or Shapes layer that marks a part of the image.",
+            {"Whole image": None},
+            self._drawings,
+            "Draw one…",
+        )
+        self.region_use = ComboBox(
+            choices=[("exclude", True), ("use only", False)],
+            tooltip="Leave the region out of the estimate, or estimate from it alone. "
+            "The whole image is corrected either way.",
+        )
+        self.neutral = Menu(
+            "Neutral",
+            "A Labels or Shapes layer that marks something gray or white.",
+            {"Nothing marked": None},
+            self._drawings,
+            "Pick a spot…",
+        )
+        self._region_choice = row(self.region.widget, self.region_use, label="Region")
+        return self.frames, self.smoothing, self.level, self.neutral.widget, self._region_choice
+
+    def follow(self, source: Image | None) -> None:
+        """Show the settings of `source`. Without one image, only the method's stay."""
+        stored = recipe_of(source) if source is not None else None
+        if source is not self.source or stored is not self._shown:
+            shared = replace(self.recipe(), encoding="auto", black_level=0, white_level=None)
+            shared.options.pop(CORNERS.name, None)
+            self.source, self._shown = source, stored
+            self.load(shared if source is None else stored or self._for_new_images)
+        named = self.recipe().layers
+        for control in (*self._controls.values(), self.region, self.neutral):
+            control.refresh()
+        if self.recipe().layers != named:  # one was deleted
+            self._on_edit()
+        self._suggest_neutral()
+
+    def recipe(self) -> Recipe:
+        return replace(
+            super().recipe(),
+            level=self.level.value,
+            frames=self.frames.value,
+            smoothing=self.smoothing.value,
+            region=self.region.value,
+            exclude=self.region_use.value,
+            neutral=self.neutral.value,
+        )
+
+    def keep(self) -> Recipe:
+        """The recipe that is on show, as the one that is kept with the layer."""
+        if self._shown is None and self.source is not None:
+            self._shown = self.recipe()
+            remember(self.source, self._shown)
+        return self._shown or self.recipe()
+
+    def recipe_for(self, source: Image) -> Recipe:
+        """The recipe of one of several images: the method on show, and the rest its own."""
+        shown, own = self.recipe(), recipe_of(source) or Recipe()
+        names = {option.name for option in self._options() if option.kind in ("corners", "file")}
+        kept = {name: value for name, value in own.options.items() if name in names}
+        return replace(own, method=shown.method, options=kept | shown.options, light=shown.light)
+
+    def draw_region(self, *, exclude: bool = True) -> None:
+        if self.source is not None:
+            layer = start_region(self._viewer, source := self.source)
+            self.follow(source)
+            self.change(region=layer, exclude=exclude)
+
+    def place_corners(self, corners: Any = None) -> None:
+        if self.source is not None:
+            layer = place_corners(self._viewer, source := self.source, corners)
+            self.follow(source)
+            self.change(method="chart", options={**self.recipe().options, CORNERS.name: layer})
+
+    def change(self, **choices: Any) -> None:
+        """Make several choices as one edit."""
+        self.load(replace(self.recipe(), **choices))
+        self._on_edit()
+
+    def _put(self, recipe: Recipe) -> None:
+        super()._put(recipe)
+        self.level.reset_choices()
+        self.level.value = recipe.level if recipe.level in self.level.choices else None
+        self.frames.value, self.smoothing.value = recipe.frames, recipe.smoothing
+        self.region.value, self.region_use.value = recipe.region, recipe.exclude
+        self.neutral.value = recipe.neutral
+
+    def _on_edit(self) -> None:
+        if self._is_loading:
+            return
+        recipe = self.recipe()
+        self._for_new_images = recipe.for_another_image()
+        if self.source is not None:
+            self._shown = recipe
+            remember(self.source, recipe)
+        super()._on_edit()
+        self._suggest_neutral()
+
+    def _suggest_neutral(self) -> None:
+        """A lone drawing that has no other use is surely what 'reference' is meant to take."""
+        if self.source is not None and self.recipe().needs_neutral and self.neutral.value is None:
+            unused = [each for each in self._drawings() if not users_of(self._viewer, each)]
+            if len(unused) == 1 and not is_ours(unused[0]):
+                self.neutral.value = unused[0]
+
+    def _arrange(self) -> None:
+        super()._arrange()
+        source, recipe = self.source, self.recipe()
+        estimates = source is not None and source.rgb and recipe.method != GIVEN
+        self.frames.visible = is_stack = estimates and source is not None and source.ndim > 2
+        self.smoothing.visible = is_stack and recipe.frames == "each"
+        self.level.visible = estimates and len(self.level.choices) > 2
+        self.neutral.widget.visible = estimates and recipe.needs_neutral
+        self._region_choice.visible = estimates and not recipe.needs_neutral
+        self.region_use.visible = isinstance(recipe.region, Layer)
+        for control in (self.encoding, self.black_level, self.white_level):
+            control.widget.visible = source is not None
+        if source is None:
+            self._controls[CORNERS].widget.visible = False
+        self._watch(recipe.layers)
+
+    def _watch(self, layers: list[Layer], *_: object) -> None:
+        for event in self._watched:
+            event.disconnect(self._on_drawn)
+        self._watched = [layer.events.data for layer in layers]
+        self._watched += [layer.events.paint for layer in layers if isinstance(layer, Labels)]
+        for event in self._watched:
+            event.connect(self._on_drawn)
+
+    def _on_drawn(self, event: Any) -> None:
+        if not str(getattr(event, "action", "")).endswith("ing"):  # not yet "added" or "changed"
+            self._on_edit()
+
+    def _level_choices(self, _: object) -> list[tuple[str, int | None]]:
+        shapes = enumerate(self.source.level_shapes if self.source is not None else ())
+        return [("Automatic", None), *((f"{n}: {w} × {h}", n) for n, (*_, h, w) in shapes)]
+
+    def _drawings(self) -> list[Layer]:
+        return list(filter(is_drawing, self._viewer.layers))
+
+    def _outlines(self) -> list[Layer]:
+        return [layer for layer in self._drawings() if isinstance(layer, Shapes)]
+
+    def _other_images(self) -> list[Layer]:
+        return [image for image in color_sources(self._viewer) if image is not self.source]

@@ -1,0 +1,133 @@
+"""The result of the selected image, and what can be done with it."""
+
+from dataclasses import replace
+from functools import partial
+
+from napari.components import ViewerModel
+from napari.layers import Image
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QApplication, QMenu, QPushButton, QVBoxLayout, QWidget
+
+from ...estimation.result import FrameEstimates
+from ..layers.analysis import Result
+from ..layers.outputs import shown_result
+from ..layers.placement import go_to_frame
+from ..layers.recipes import GIVEN, Recipe, recipe_of
+from ..layers.sources import color_sources
+from ..layers.tiles import Index
+from .inspector import Inspector
+from .notices import Notice
+from .option_controls import line
+from .plots import LightPlot, Swatches
+from .report import Report, as_text
+from .tools import SideBySide
+
+OUTDATED = "The settings have changed. Press Correct colours to update this result."
+
+
+class Outcome(QWidget):
+    """Hidden while the image has no result."""
+
+    save_asked = Signal(object, object)
+    """The source, and its result."""
+    lent = Signal(object)
+    """The recipes, by layer, that give other images this one's light."""
+
+    def __init__(self, viewer: ViewerModel) -> None:
+        super().__init__()
+        self._viewer = viewer
+        self._source: Image | None = None
+        self.outdated, self.report = Notice(), Report()
+        self.plot, self.swatches = LightPlot(), Swatches()
+        self.inspector, self.side_by_side = Inspector(viewer), SideBySide(viewer)
+        self.lend_button = _button("Apply to…", "Remove this light from other images too.")
+        self.copy_button = _button("Copy", "Copy the figures and warnings as text.")
+        self.save_button = _button(
+            "Save…", "Save the corrected image, with a record of how it was made."
+        )
+        self.lend_menu = QMenu(self)
+        self.starters = (self.lend_button, self.save_button, self.report.warnings)
+        """The parts that start work in the background."""
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.setSpacing(4)
+        for part in (
+            *(self.outdated, self.report, self.plot, self.swatches),
+            line(self.side_by_side, self.inspector.native),
+            line(self.lend_button, self.copy_button, self.save_button),
+        ):
+            column.addWidget(part)
+        self.plot.picked.connect(self._go_to_frame)
+        self.inspector.moved.connect(self._show_result)
+        self.lend_button.clicked.connect(self._offer_images)
+        self.copy_button.clicked.connect(self._copy)
+        self.save_button.clicked.connect(self._save)
+
+    def adapt(self, source: Image | None) -> None:
+        self._source = source
+        self.inspector.adapt(source if self._result() else None)
+        self.side_by_side.adapt(source)
+        self._show_result()
+
+    def _result(self) -> Result | None:
+        if self._source is None or self._source not in self._viewer.layers:
+            return None
+        result = shown_result(self._viewer, self._source)
+        return result if result and result.image.shape == self._source.data.shape else None
+
+    def _show_result(self) -> None:
+        source, result = self._source, self._result()
+        self.setVisible(result is not None or self.inspector.view.active)
+        self.report.setVisible(result is not None)
+        if source is None or result is None:
+            return
+        frame = self.inspector.frame_of(source)
+        self.outdated.say("" if result.recipe in (None, recipe_of(source)) else OUTDATED)
+        self.report.show_result(result, frame, in_cube=self.inspector.view.active)
+        self.swatches.show_chart(result.estimate.chart)
+        self.plot.setVisible(isinstance(result.light, FrameEstimates))
+        if isinstance(result.light, FrameEstimates):
+            self.plot.show_lights(result.light, frame)
+        self.side_by_side.setVisible(not self.inspector.view.active)
+        self.lend_button.setVisible(len(color_sources(self._viewer)) > 1)
+
+    def _go_to_frame(self, frame: Index) -> None:
+        if self.inspector.view.active:
+            self.inspector.slider.value = frame[-1]
+        elif self._source is not None:
+            go_to_frame(self._viewer, self._source, frame)
+
+    def _offer_images(self) -> None:
+        others = [each for each in color_sources(self._viewer) if each is not self._source]
+        choices = [(each.name.replace("&", "&&"), [each]) for each in others]
+        self.lend_menu.clear()
+        for text, images in choices + [("All other images", others)] * (len(others) > 1):
+            self.lend_menu.addAction(text, partial(self._lend, images))
+        self.lend_menu.popup(self.lend_button.mapToGlobal(self.lend_button.rect().bottomLeft()))
+
+    def _lend(self, images: list[Image]) -> None:
+        source, result = self._source, self._result()
+        if source is None or result is None:
+            return
+        frame, reason = self.inspector.frame_of(source), f"This is the light of '{source.name}'."
+        recipes = {}
+        for image in images:
+            light = replace(result.light_for(image, frame), reason=reason)
+            own = recipe_of(image) or Recipe()
+            recipes[image] = replace(own, method=GIVEN, options={}, light=light)
+        self.lent.emit(recipes)
+
+    def _copy(self) -> None:
+        source, result, clipboard = self._source, self._result(), QApplication.clipboard()
+        if result and clipboard and source is not None:
+            clipboard.setText(as_text(source.name, result, self.inspector.frame_of(source)))
+
+    def _save(self) -> None:
+        if result := self._result():
+            self.save_asked.emit(self._source, result)
+
+
+def _button(text: str, tooltip: str) -> QPushButton:
+    button = QPushButton(text)
+    button.setToolTip(tooltip)
+    return button

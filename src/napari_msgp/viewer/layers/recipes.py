@@ -1,0 +1,93 @@
+"""How each image is to be corrected. That belongs to its layer, and no widget keeps it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+from weakref import WeakKeyDictionary
+
+from napari.layers import Layer
+
+from ...color.transfer import Encoding
+from ...estimation.registry import METHODS
+from ...estimation.result import Estimate
+
+GIVEN = "given"
+"""In place of a method: the light was typed, or taken from another image."""
+
+FRAME_CHOICES = {
+    "current": "Light of the current frame",
+    "all": "One light for all frames",
+    "each": "A light for each frame",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """The user's choices for one image. Those not listed here are the arguments of `estimate`.
+
+    Attributes
+    ----------
+    options
+        The method's options. A frame or the chart's corners may be a layer.
+    frames, smoothing
+        For a stack: a key of `FRAME_CHOICES`, and the smoothing of a light for each frame.
+    light
+        For the method `GIVEN`: what was typed, or another image's estimate.
+    region, exclude
+        A Labels or Shapes layer or a mask, and whether a layer marks what is left out.
+    neutral
+        What is marked as gray or white, for a method that needs it. It is kept apart from
+        `region`, so that a change of method cannot change the meaning of a drawing.
+    """
+
+    method: str = "auto"
+    options: dict[str, Any] = field(default_factory=dict)
+    encoding: Encoding = "auto"
+    black_level: float = 0
+    white_level: float | None = None
+    level: int | None = None
+    frames: str = "current"
+    smoothing: float = 0
+    light: str | Estimate = ""
+    region: Any = None
+    exclude: bool = True
+    neutral: Any = None
+
+    @property
+    def meaning(self) -> tuple[Encoding, float, float | None]:
+        """How stored values are read."""
+        return self.encoding, self.black_level, self.white_level
+
+    @property
+    def needs_neutral(self) -> bool:
+        return self.method in METHODS and METHODS[self.method].needs_mask
+
+    @property
+    def layers(self) -> list[Layer]:
+        """The drawings and frames that it names."""
+        values = (self.region, self.neutral, *self.options.values())
+        return [value for value in values if isinstance(value, Layer)]
+
+    def for_another_image(self) -> Recipe:
+        """The method and its own options, which alone may suit the next image of a series."""
+        if self.method in (GIVEN, "reference", "chart", "flat"):  # these need more of an image
+            return Recipe()
+        own = {option.name for option in METHODS[self.method].options}
+        options = {name: value for name, value in self.options.items() if name in own}
+        return Recipe(self.method, options)
+
+
+_RECIPES: WeakKeyDictionary[Layer, Recipe] = WeakKeyDictionary()
+
+
+def recipe_of(source: Layer) -> Recipe | None:
+    return _RECIPES.get(source)
+
+
+def remember(source: Layer, recipe: Recipe | None) -> None:
+    """Keep `recipe` with the layer. None forgets it, as when the layer gets another image."""
+    if recipe is None:
+        _RECIPES.pop(source, None)
+    else:
+        _RECIPES[source] = recipe

@@ -1,0 +1,112 @@
+"""A copy of all that a run needs from the layers, which any thread may then work on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+from uuid import uuid4
+
+import numpy as np
+from napari.layers import Image, Layer
+
+from ...color.image import Array, ColorImage, as_color_image
+from ...errors import MsgpError
+from ...estimation.registry import METHODS
+from ...estimation.source import choose_level
+from .drawings import corners_of
+from .recipes import FRAME_CHOICES, Recipe
+from .regions import Region
+from .sources import color_image
+from .tiles import Index
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """An image and its recipe, with the contents of the layers that the recipe names.
+
+    `mask` is where the light may be estimated, and `neutral` what is marked as gray or white.
+    `from_layers` takes the place of the options that are layers.
+    """
+
+    image: ColorImage
+    recipe: Recipe
+    mask: Region | Array | None = None
+    frame: Index = ()
+    neutral: Region | Array | None = None
+    from_layers: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {**self.recipe.options, **self.from_layers}
+
+    @cached_property
+    def stated_image(self) -> ColorImage:
+        """The image with the recipe's encoding and levels."""
+        return stated(self.image, self.recipe)
+
+    @property
+    def level(self) -> int:
+        return choose_level(self.image, self.recipe.level)
+
+    def mask_for(self, method: str) -> tuple[Array | None, str]:
+        """The mask that `method` takes, on the grid of the level in use, and words for it."""
+        needs_neutral = METHODS[method].needs_mask
+        marked = self.neutral if needs_neutral else self.mask
+        if marked is None and needs_neutral:
+            raise MsgpError(
+                "The method 'reference' needs a neutral region as its mask. Pick something gray or "
+                "white, or draw on it in a Shapes or Labels layer and choose that under Neutral."
+            )
+        if isinstance(marked, Region):
+            grid = tuple(self.image.levels[self.level].shape[-3:-1])
+            return marked.mask(grid), marked.description
+        return marked, "" if marked is None else "a mask"
+
+
+def snapshot_of(source: Image, recipe: Recipe, frame: Index) -> Snapshot:
+    """Read the layers. Call it on the GUI thread."""
+    image = color_image(source)
+    if recipe.frames not in FRAME_CHOICES:
+        raise MsgpError(f"frames={recipe.frames!r} is unknown. Use one of {(*FRAME_CHOICES,)}.")
+    mask, neutral = (
+        Region(marked, source, exclude=exclude) if isinstance(marked, Layer) else marked
+        for marked, exclude in ((recipe.region, recipe.exclude), (recipe.neutral, False))
+    )
+    from_layers = {
+        name: corners_of(layer, source) if name == "corners" else _frame_in(layer, name)
+        for name, layer in recipe.options.items()
+        if isinstance(layer, Layer)
+    }
+    return Snapshot(image, recipe, mask, frame, neutral, from_layers)
+
+
+def stated(image: ColorImage, recipe: Recipe) -> ColorImage:
+    return as_color_image(image, *recipe.meaning)
+
+
+def mask_of(mask: Array | None, frame: Index) -> Array | None:
+    """The part of a stack's mask that is for one frame."""
+    if mask is None or not frame or np.ndim(mask) != len(frame) + 2:
+        return mask
+    return mask[frame]
+
+
+def fingerprint(value: Any, frame: Index = ()) -> Any:
+    """Equal only for equal contents: users edit arrays in place, and napari cannot tell."""
+    from imagecodecs import deflate_crc32
+
+    if isinstance(value, ColorImage):
+        value = value.data
+    if isinstance(value, np.ndarray):
+        pixels: Any = np.ascontiguousarray(value[frame])
+        return pixels.shape, pixels.dtype, deflate_crc32(pixels.reshape(-1).view(np.uint8).data)
+    if hasattr(value, "chunks"):
+        return value.name if hasattr(value, "dask") else uuid4()
+    return value
+
+
+def _frame_in(layer: Layer, option: str) -> ColorImage:
+    if not isinstance(layer, Image):
+        raise MsgpError(f"'{layer.name}' is not an image, so it cannot be used for {option}.")
+    return color_image(layer)

@@ -1,0 +1,178 @@
+"""Each image keeps its own settings and result, in a real window."""
+
+import imagecodecs
+import numpy as np
+import pytest
+from scenes import COOL, WARM, as_uint8, as_uint16, scene
+
+import napari_msgp as msgp
+from napari_msgp.viewer.layers.outputs import CORRECTED, GRAY_PIXELS, outputs_of, shown_result
+
+BOX = [[10, 10], [40, 60]]
+
+
+@pytest.fixture
+def pair(viewer, user, photo):
+    """A warm photograph, and a cool one above it."""
+    layers = (
+        viewer.add_image(photo, name="warm"),
+        viewer.add_image(as_uint8(scene(COOL)), name="cool"),
+    )
+    user.settle()
+    return layers
+
+
+def estimate_of(viewer, source):
+    return shown_result(viewer, source).estimate
+
+
+def color_on_screen(viewer):
+    shot = viewer.screenshot(flash=False)[..., :3].reshape(-1, 3)
+    return shot[shot.any(axis=1)].mean(axis=0)
+
+
+def test_encoding_levels_and_region_stay_with_their_image(viewer, user, photo):
+    first = viewer.add_image(photo)
+    shapes = viewer.add_shapes([BOX], name="mine")
+    user.click(user.form.more)
+    user.choose(user.form.method, "gray-world")
+    user.choose(user.form.encoding, "Gamma 2.2")
+    user.type(user.form.black_level, "3")
+    user.choose(user.form.region, "mine")
+    user.choose(user.form.region_use, "use only")
+
+    second = viewer.add_image(as_uint16(scene()))
+    user.run()
+    found = shown_result(viewer, second)
+    assert (found.estimate.encoding, found.estimate.black_level, found.region) == ("linear", 0, "")
+    assert found.estimate.method == "gray-world", "a series needs its method chosen only once"
+
+    user.select(shapes)
+    user.run()
+    found = shown_result(viewer, first)
+    assert (found.estimate.black_level, found.region) == (3, "only 'mine'")
+    assert "2.2" in found.estimate.encoding
+
+
+def test_the_form_shows_what_the_console_ran(viewer, user, photo):
+    mask = np.ones(photo.shape[:2], bool)
+    mask[:40] = False
+    source = viewer.add_image(photo)
+    expected = msgp.run(viewer, percentage=3, encoding=2.4, mask=mask)
+    user.settle()
+    assert (user.form.method.value, user.form.control("percentage").value) == ("msgp", 3)
+    assert not user.outcome.outdated.isVisible()
+    user.type(user.form.control("bandwidth").box, "0.001")
+    user.settle()
+    assert user.outcome.outdated.isVisible()
+    user.run()
+    assert estimate_of(viewer, source).to_dict() == expected.to_dict()
+    assert not user.outcome.outdated.isVisible()
+
+
+def test_a_new_encoding_renews_the_gamma_the_result_and_the_warning(viewer, user, photo, tmp_path):
+    path = tmp_path / "scaled.png"
+    path.write_bytes(imagecodecs.png_encode(photo.astype(np.uint16) * 257))
+    (source,) = viewer.open(path, plugin="napari-msgp")
+    user.run()
+    assert source.gamma < 0.5 and "taken as linear" in user.report.warnings.text()
+    user.click(user.form.more)
+    user.choose(user.form.encoding, "sRGB")
+    corrected = outputs_of(viewer, source)[CORRECTED]
+    assert source.gamma == corrected.gamma == 1 and corrected.contrast_limits[1] == 65535
+    assert msgp.angular_error(estimate_of(viewer, source), WARM) < 1
+    assert "taken as linear" not in user.report.warnings.text()
+    user.choose(user.form.encoding, "Automatic")
+    assert source.gamma == corrected.gamma < 0.5
+
+
+def test_the_eye_of_the_corrected_layer_reveals_its_original(viewer, user, pair):
+    for source in (pair[0], pair[1], pair[0]):
+        user.select(source)
+        user.run()
+        outputs_of(viewer, source)[CORRECTED].visible = False
+        assert msgp.angular_error(color_on_screen(viewer), source.data.mean(axis=(0, 1))) < 1
+    user.select(pair[1])
+    assert msgp.angular_error(color_on_screen(viewer), pair[1].data.mean(axis=(0, 1))) < 1
+
+
+def test_all_selected_images_are_corrected_past_one_that_fails(viewer, user, pair):
+    gray = viewer.add_image(np.ones((96, 128)), name="gray")
+    viewer.layers.move(2, 1)
+    user.select(pair[1])
+    user.form.black_level.value = "2"
+    user.select(gray, *pair)
+    assert user.widget.run_button.text == "Correct 3 images"
+    user.choose(user.form.method, "msgp-plus")
+    user.run()
+    assert "2 of 3" in user.message and "gray: 'gray' is grayscale" in user.message
+    for source, black in zip(pair, (0, 2), strict=True):
+        expected = msgp.estimate(source.data, "msgp-plus", black_level=black)
+        assert estimate_of(viewer, source).to_dict() == expected.to_dict()
+    assert set(viewer.layers.selection) == {gray, *pair}
+
+
+def test_a_light_is_applied_to_another_image_with_no_borrowed_confidence(viewer, user, pair):
+    warm, cool = pair
+    cool.data = as_uint8(np.minimum(2 * scene(COOL), 0.95))
+    user.select(warm)
+    user.run()
+    user.click(user.outcome.lend_button)
+    (action,) = user.outcome.lend_menu.actions()
+    user.outcome.lend_menu.close()
+    action.trigger()
+    user.settle()
+    expected = msgp.correct(cool.data, estimate_of(viewer, warm))
+    np.testing.assert_array_equal(outputs_of(viewer, cool)[CORRECTED].data, expected)
+    assert "cool has a warning" in user.message
+
+    user.select(cool)
+    assert "Confidence" not in user.figures and "'warm'" in user.report.reason.text()
+    assert "This light clips" in user.report.warnings.text()
+    user.run()
+    np.testing.assert_array_equal(outputs_of(viewer, cool)[CORRECTED].data, expected)
+
+
+def test_side_by_side_shows_only_the_pair_and_then_restores_the_rest(viewer, user, pair):
+    user.run()
+    before = [layer.visible for layer in viewer.layers]
+    user.click(user.outcome.side_by_side)
+    assert [layer.name for layer in viewer.layers if layer.visible] == ["cool", "cool corrected"]
+    assert viewer.canvas.grid.actual_shape(viewer.layers) == (1, 2)
+    viewer.canvas.grid.enabled = False
+    assert [layer.visible for layer in viewer.layers] == before
+    assert not user.outcome.side_by_side.isChecked()
+
+
+def test_grid_mode_has_no_black_tile(viewer, user, photo):
+    source = viewer.add_image(photo)
+    user.run()
+    viewer.canvas.grid.enabled = True
+    assert viewer.canvas.grid.actual_shape(viewer.layers) == (1, 2)
+    viewer.canvas.grid.enabled = False
+    assert outputs_of(viewer, source)[GRAY_PIXELS].visible
+
+
+@pytest.mark.parametrize("change", ["option", "drawing", "painting", "pixels", "console"])
+def test_the_comparison_goes_when_it_no_longer_holds(viewer, user, photo, change):
+    source = viewer.add_image(photo)
+    if change == "painting":
+        region = viewer.add_labels(np.eye(96, 128, dtype=np.uint8))
+    else:
+        region = viewer.add_shapes([BOX])
+    user.choose(user.form.region, region.name)
+    user.click(user.widget.compare_button)
+    assert user.widget.comparison.isVisible()
+    match change:
+        case "option":
+            user.choose(user.form.region_use, "use only")
+        case "drawing":
+            region.add_rectangles([[[50, 50], [90, 90]]])
+        case "painting":
+            region.paint((50, 20), 1)
+        case "pixels":
+            source.data = as_uint8(scene(COOL))
+        case "console":
+            msgp.run(viewer, source, encoding="linear")
+    user.settle()
+    assert not user.widget.comparison.isVisible()
