@@ -8,10 +8,11 @@ import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from scenes import COOL, WARM, as_uint16, scene
+from scenes import COOL, WARM, as_uint8, as_uint16, scene
 
 import napari_msgp
 from napari_msgp import angular_error, estimate, read_image
+from napari_msgp.color.temperature import light_at
 from napari_msgp.estimation.registry import COMMON_OPTIONS, METHODS, OPTIONS
 
 
@@ -73,6 +74,23 @@ def test_a_printed_light_can_be_applied(msgp):
     Path("folder").mkdir()
     assert "0.00% of pixels" in msgp("correct warm.png folder").stdout
     np.testing.assert_allclose(read_image("given.png"), read_image("folder/warm.png"), rtol=2e-3)
+
+
+def test_a_temperature_can_be_given_and_is_printed(msgp):
+    imagecodecs.imwrite("photo.png", as_uint8(scene(light_at(4000, 0.005))))
+    assert "temperature 4000 K, Duv +0.005" in msgp("estimate photo.png --method msgp-plus").stdout
+    for adaptation in ("gains", "bradford"):
+        flags = f"--illuminant 4000K+0.005 --adaptation {adaptation}"
+        printed = msgp(f"correct photo.png {adaptation}.png {flags}").stdout
+        assert ("matrix" in printed) == (adaptation == "bradford")
+        assert angular_error(estimate(read_image(f"{adaptation}.png")), (1, 1, 1)) < 1
+
+
+def test_auto_says_what_it_relied_on(msgp):
+    printed = msgp("estimate warm.png --method auto").stdout
+    assert "basis       gray pixels" in printed
+    assert estimate(read_image("warm.png"), "auto").reason in printed
+    assert "basis" not in msgp("estimate warm.png").stdout
 
 
 @pytest.mark.parametrize(
@@ -151,7 +169,10 @@ def test_overwrite_replaces_an_output(msgp):
         ("correct warm.png out.png --figure f.doc", ".svg"),
         ("correct warm.png out.png --illuminant 1,2", "three numbers"),
         ("correct warm.png out.png --illuminant 1,0,1", "above zero"),
-        ("correct warm.png out.png --illuminant 1,nan,1", "finite"),
+        ("correct warm.png out.png --illuminant 1,nan,1", "not a light"),
+        ("correct warm.png out.png --illuminant 3200K", "as R,G,B"),
+        ("correct warm.png out.png --illuminant 32K --encoding srgb", "out of range"),
+        ("correct warm.png out.png --illuminant 1,1,1 --percentage 1", "nothing is estimated"),
         ("correct warm.png out.png --illuminant 1,1,1 --method pca", "nothing is estimated"),
     ],
 )

@@ -118,7 +118,7 @@ def estimate(
     for file in files:
         try:
             image = reader.read(file)
-            light = request.find_light(file, image)
+            light = request.find_light(file, image, maps=figure is not None)
         except (MsgpError, MemoryError) as error:
             report_error(error)
             failed = True
@@ -146,7 +146,11 @@ def correct(
     method: MethodName = None,
     illuminant: Annotated[
         str | None,
-        typer.Option(metavar="R,G,B", help="Remove this known light, in linear RGB of any scale."),
+        typer.Option(
+            metavar="LIGHT",
+            help="Remove this known light: R,G,B in linear light at any scale, or a colour "
+            "temperature such as 3200K, or '3200K +0.005' with a tint.",
+        ),
     ] = None,
     mask: MaskFile = None,
     figure: FigureFile = None,
@@ -169,26 +173,18 @@ def correct(
     """
     from ..correction.files import write_corrected
     from ..io.writing import check_destination, output_name
-    from .lights import Reader, Request, given_light
+    from .lights import Reader, Request
     from .summary import print_light
 
-    request = Request(method, options, mask, level, frame, per_frame, smoothing)
+    request = Request(method, options, mask, level, frame, per_frame, smoothing, illuminant)
     reader = Reader(encoding, black_level, white_level, max_pixels)
-    if illuminant is not None and request not in (Request(), Request("msgp")):
-        raise MsgpError(
-            "--illuminant gives the light, so nothing is estimated. "
-            "Leave out the method, its options, the mask, the level and the frame options."
-        )
     if target.is_dir() and target.suffix.lower() != ".zarr":
         target = target / output_name(source)
     check_outputs(target, figure, [source, mask, *files_among(options)], overwrite=overwrite)
     image = reader.read(source)
     for note in check_destination(target, image, overwrite=overwrite):
         report(f"Warning: {note}")
-    if illuminant is None:
-        light = request.find_light(source, image)
-    else:
-        light = given_light(illuminant, image)
+    light = request.find_light(source, image, maps=figure is not None)
     with progress_bar(f"Writing {target.name}") as progress:
         clipped = write_corrected(target, image, light, overwrite=overwrite, progress=progress)
     print_light(source, image, light, as_json=as_json, written=(target, clipped))

@@ -1,6 +1,5 @@
 """From a file and the command's options to its light."""
 
-import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -9,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..color.angles import gains_for, unit
 from ..color.image import ColorImage, as_color_image
 from ..errors import MsgpError
-from ..estimation.registry import get_method
+from ..estimation.estimate import estimate, estimate_frames, given
+from ..estimation.registry import COMMON_OPTIONS, get_method
 from ..estimation.result import Estimate, FrameEstimates
 from ..io.masks import read_mask
 from ..io.reading import read_image
@@ -24,7 +23,7 @@ SLOW_PIXELS = 50_000_000
 
 @dataclass(frozen=True)
 class Request:
-    """How to estimate. It is checked once, before any file is read."""
+    """How to come by the light. It is checked once, before any file is read."""
 
     method: str | None = None
     options: dict[str, Any] = field(default_factory=dict)
@@ -33,14 +32,29 @@ class Request:
     frame: str | None = None
     per_frame: bool = False
     smoothing: float | None = None
+    illuminant: str | None = None
 
     def __post_init__(self) -> None:
+        if self.illuminant is not None and self._steers_an_estimate:
+            raise MsgpError(
+                "--illuminant gives the light, so nothing is estimated. "
+                "Leave out the method, its options, the mask, the level and the frame options."
+            )
         method = get_method(self.method, self.options)
         method.resolve(self.options)
         if self.mask is None and method.needs_mask:
             raise MsgpError(f"The {method.name} method needs a neutral region. Give it as --mask.")
         if self.frame is not None and self.by_frame:
             raise MsgpError("--frame gives one light, and --per-frame many. Use one of them.")
+
+    @property
+    def _steers_an_estimate(self) -> bool:
+        return (
+            self.method not in (None, "msgp")
+            or not self.options.keys() <= COMMON_OPTIONS.keys()
+            or (self.mask_file, self.level, self.frame) != (None, None, None)
+            or self.by_frame
+        )
 
     @property
     def by_frame(self) -> bool:
@@ -64,11 +78,11 @@ class Request:
             raise MsgpError(f"It has no frame {self.frame}. Use --frame {first} to {last}.")
         return image.frame(tuple(index))
 
-    def find_light(self, file: Path, image: ColorImage) -> Estimate | FrameEstimates:
-        from ..estimation.estimate import estimate, estimate_frames
-
+    def find_light(self, file: Path, image: ColorImage, *, maps: bool) -> Estimate | FrameEstimates:
         mask = self.mask
         try:
+            if self.illuminant is not None:
+                return given(image, self.illuminant, **self.options)
             part = self.part_of(image)
             is_slow = part.ndim > 3 or np.prod(part.shape[:-1]) > SLOW_PIXELS
             with progress_bar(f"Estimating {file.name}", shown=bool(is_slow)) as progress:
@@ -76,7 +90,7 @@ class Request:
                 if self.by_frame:
                     smoothing = self.smoothing or 0
                     return estimate_frames(part, self.method, mask, smoothing=smoothing, **options)
-                return estimate(part, self.method, mask, **options)
+                return estimate(part, self.method, mask, maps=maps, **options)
         except MsgpError as error:
             raise MsgpError(f"{file}: {error}") from None
 
@@ -99,21 +113,3 @@ class Reader:
             return as_color_image(image, black_level=self.black_level, white_level=self.white_level)
         except MsgpError as error:
             raise MsgpError(f"{file}: {error}") from None
-
-
-def given_light(text: str, image: ColorImage) -> Estimate:
-    """The light in "R,G,B", also as pasted from JSON or from this command's own output."""
-    try:
-        red, green, blue = map(float, re.split(r"[,\s]+", text.strip("[]() ")))
-    except ValueError:
-        raise MsgpError(
-            f"--illuminant {text!r} is not three numbers. Write it as 0.7,0.6,0.4."
-        ) from None
-    gains_for((red, green, blue))  # refuses a light with a dark channel
-    return Estimate(
-        unit((red, green, blue)),
-        warnings=list(image.warnings),
-        curve=image.assumed_curve,
-        black_level=image.black_level,
-        white_level=image.white_level,
-    )

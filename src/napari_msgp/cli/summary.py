@@ -1,12 +1,18 @@
 """Printing a file's light, for people or as JSON."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ..color.image import ColorImage
+from ..color.temperature import describe_temperature
 from ..estimation.result import Estimate, FrameEstimates
 from .output import print_json, report
+
+Lines = Iterator[tuple[str, str]]
+"""A label and a text each. Those with no text are not printed."""
 
 
 def print_light(
@@ -18,46 +24,72 @@ def print_light(
     written: tuple[Path, float] | None = None,
 ) -> None:
     """Print the result on stdout and its warnings on stderr. `written`: output, clipped share."""
-    result = {"file": str(file), **light.to_dict()}
-    if written:
-        result |= {"output": str(written[0]), "clipped": written[1]}
+    overall = light.overall if isinstance(light, FrameEstimates) else light
     if as_json:
-        print_json(result)
+        saved = {"output": str(written[0]), "clipped": written[1]} if written else {}
+        print_json({"file": str(file), **light.to_dict(), **saved})
     else:
-        lines = (f"  {label:<12}{text}" for label, text in _described(result, image))
-        print(file, *lines, sep="\n", flush=True)
-    for warning in result["warnings"]:
+        lines = [*_light(overall, image), *_correction(overall), *_reading(overall, image)]
+        if isinstance(light, FrameEstimates):
+            lines += _frames(light)
+        if written:
+            lines += [("output", str(written[0])), ("clipped", f"{written[1]:.2%} of pixels")]
+        shown = (f"  {label:<11} {text}" for label, text in lines if text)
+        print(file, *shown, sep="\n", flush=True)
+    for warning in overall.warnings:
         report(f"Warning: {file}: {warning}")
 
 
-def _described(result: dict[str, Any], image: ColorImage) -> Iterable[tuple[str, str]]:
-    yield "illuminant", _triple(result["illuminant"])
-    yield "gains", _triple(result["gains"])
-    yield "method", result["method"]
-    if result["method"] != "given":
-        yield "confidence", f"{result['confidence']:.2f}"
-    levels = [
-        f"{name} level {result[f'{name}_level']:g}"
-        for name in ("black", "white")
-        if result[f"{name}_level"]
-    ]
+def _light(estimate: Estimate, image: ColorImage) -> Lines:
+    yield "illuminant", _listed(estimate.illuminant)
+    yield "gains", _listed(estimate.gains)
+    if estimate.basis != "none":
+        is_raw = image.camera_matrix is not None
+        yield "temperature", describe_temperature(estimate.illuminant, estimate.primaries, is_raw)
+    yield "method", estimate.method
+    yield "basis", estimate.basis
+    yield "reason", estimate.reason
+    if estimate.method != "given":
+        yield "confidence", f"{estimate.confidence:.2f}"
+    causes = (f"{cause} ({count:,} pixels)" for cause, count in estimate.left_out.items())
+    yield "left out", ", ".join(causes)
+
+
+def _correction(estimate: Estimate) -> Lines:
+    """What is done besides the gains."""
+    chart, correction = estimate.chart, estimate.correction
+    if chart is not None:
+        yield "corners", _listed(chart.corners.ravel(), decimals=1)
+        errors = f"{chart.delta_e_before:.1f} before, {chart.delta_e_after:.1f} after"
+        yield "delta E", f"{errors} (CIEDE2000, mean of the patches)"
+    if correction.matrix is not None:
+        yield "matrix", "  ".join(map(_listed, correction.matrix))
+    if correction.field is not None:
+        low, high = correction.field.min(), correction.field.max()
+        yield "field", f"further gains from {low:.2f} to {high:.2f} across the frame"
+
+
+def _reading(estimate: Estimate, image: ColorImage) -> Lines:
+    levels = {"black": estimate.black_level, "white": estimate.white_level}
+    stated = [f"{name} level {value:g}" for name, value in levels.items() if value]
     yield (
         "encoding",
-        ", ".join([result["encoding"] + ("" if image.curve else " (assumed)"), *levels]),
+        ", ".join([estimate.encoding + ("" if image.curve else " (assumed)"), *stated]),
     )
-    if image.pyramid and result["method"] != "given":
-        height, width = image.levels[result["level"]].shape[-3:-1]
-        yield "level", f"{result['level']} of 0-{len(image.pyramid)} ({width} x {height} pixels)"
-    for frame in result.get("frames", ()):
-        label = "frame " + ",".join(map(str, frame["index"])) + " "
-        if "error" in frame:
-            yield label, f"no estimate: {frame['error']}"
+    if image.pyramid and estimate.method != "given":
+        height, width = image.levels[estimate.level].shape[-3:-1]
+        yield "level", f"{estimate.level} of 0-{len(image.pyramid)} ({width} x {height} pixels)"
+
+
+def _frames(lights: FrameEstimates) -> Lines:
+    for index, confidence in np.ndenumerate(lights.confidences):
+        label = "frame " + ",".join(map(str, index))
+        if index in lights.failures:
+            yield label, f"no estimate: {lights.failures[index]}"
         else:
-            yield label, f"{_triple(frame['illuminant'])}  confidence {frame['confidence']:.2f}"
-    if "output" in result:
-        yield "output", result["output"]
-        yield "clipped", f"{result['clipped']:.2%} of pixels"
+            yield label, f"{_listed(lights.illuminants[index])}  confidence {confidence:.2f}"
 
 
-def _triple(values: list[float]) -> str:
-    return ",".join(f"{value:.4f}" for value in values)
+def _listed(values: NDArray, decimals: int = 4) -> str:
+    """With no spaces, so that it can be pasted after a flag."""
+    return ",".join(f"{value:.{decimals}f}" for value in values)
