@@ -5,7 +5,10 @@ BIN := $(VENV)/bin
 # Tests always get a screen of their own on Linux, so that no window takes the keyboard.
 SCREEN := $(if $(filter Linux,$(shell uname)),xvfb-run -a -s "-screen 0 1600x1000x24")
 
-.PHONY: run test lint wheel-check
+# napari's windows stay out of the runs at the lowest versions and under Wine.
+CORE_TESTS := $(wildcard $(addprefix tests/,color kernels estimation correction io cli))
+
+.PHONY: run test test-lowest test-windows lint platforms wheel-check
 
 run: $(VENV)/.all
 	@sh .ci/system-packages window
@@ -14,6 +17,20 @@ run: $(VENV)/.all
 test: $(VENV)/.dev
 	@sh .ci/system-packages tests
 	$(SCREEN) $(BIN)/python -m pytest $(ARGS)
+
+test-lowest: $(VENV)/.dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip install --quiet --python build/lowest --resolution lowest-direct \
+		--only-binary :all: --requirements pyproject.toml --extra test
+	$(BIN)/uv pip install --quiet --python build/lowest --no-deps --editable .
+	NUMBA_CACHE_DIR=$(abspath build/lowest/numba) \
+		$(SCREEN) build/lowest/bin/python -m pytest $(or $(ARGS),$(CORE_TESTS))
+
+test-windows: $(VENV)/.dev
+	sh .ci/windows-tests $(BIN)/uv $(or $(ARGS),$(CORE_TESTS) tests/collection tests/evaluation)
+
+platforms: $(VENV)/.dev
+	sh .ci/platforms $(BIN)/uv
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
