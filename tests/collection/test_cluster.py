@@ -8,7 +8,7 @@ import pytest
 from folders import contents, make_many, pixels, start_batch, table
 
 from napari_msgp import MsgpError, process_collection, write_image
-from napari_msgp.collection import cluster as cluster_module
+from napari_msgp.collection import scheduling
 
 distributed = pytest.importorskip("distributed")
 
@@ -80,11 +80,11 @@ def test_a_file_that_kills_every_worker_fails_alone(cluster, client, photos, out
     def crash_on_one(job, version):
         if job.file == "a.png":
             os._exit(1)
-        from napari_msgp.collection.cluster import msgp_image
+        from napari_msgp.collection.scheduling import msgp_image
 
         return msgp_image(job, version)
 
-    monkeypatch.setattr(cluster_module, "msgp_image", crash_on_one)
+    monkeypatch.setattr(scheduling, "msgp_image", crash_on_one)
     monkeypatch.setattr(cluster.scheduler, "allowed_failures", 0)
     summary = process_collection(photos, out, scheduler=cluster.scheduler_address)
     assert summary.ok == 3
@@ -92,7 +92,7 @@ def test_a_file_that_kills_every_worker_fails_alone(cluster, client, photos, out
 
 
 def test_a_worker_with_another_version_ends_the_run(cluster, photos, out, monkeypatch):
-    monkeypatch.setattr(cluster_module, "__version__", "0.0.0")
+    monkeypatch.setattr(scheduling, "__version__", "0.0.0")
     with pytest.raises(MsgpError, match="Install the same"):
         process_collection(photos, out, scheduler=cluster.scheduler_address)
 
@@ -111,7 +111,7 @@ def test_a_worker_that_cannot_see_the_files_ends_the_run(cluster, photos, out, m
 
 
 def test_an_unreachable_scheduler_is_a_clear_error(photos, out, monkeypatch):
-    monkeypatch.setattr(cluster_module, "CONNECT_TIMEOUT", 0.5)
+    monkeypatch.setattr(scheduling, "CONNECT_TIMEOUT", 0.5)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # taken, but not listening
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

@@ -75,7 +75,7 @@ def batch(
             rich_help_panel=_WHERE,
         ),
     ] = None,
-    method: MethodName = "msgp",
+    method: MethodName = None,
     encoding: EncodingName = "auto",
     black_level: BlackLevel = 0,
     white_level: WhiteLevel = None,

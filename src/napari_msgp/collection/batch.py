@@ -3,21 +3,21 @@
 import os
 from collections.abc import Iterable
 from contextlib import closing
+from dataclasses import replace
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ..color.image import as_color_image
-from ..color.transfer import parse_encoding
 from ..errors import FileError, MsgpError
 from ..estimation.registry import get_method
+from ..io.paths import is_same, is_within
 from ..io.reading import is_image_path
 from ..progress import Progress
+from . import rig
 from .discovery import STORE_NAME, find_images, mask_finder
 from .runner import run_collection
-from .settings import MODES, Settings
+from .settings import MODES, OptionFile, Reading, Settings
+from .sharing import POOLING_MODES
 from .store import Store
 from .summary import Summary
 
@@ -28,7 +28,7 @@ def process_collection(
     source: PathLike | Iterable[PathLike],
     output: PathLike,
     *,
-    method: str = "msgp",
+    method: str | None = None,
     mode: str | None = None,
     reference: PathLike | None = None,
     masks: PathLike | None = None,
@@ -56,10 +56,11 @@ def process_collection(
     output
         The folder for the corrected images, ``results.csv``, ``report.html`` and the store.
     method, encoding, black_level, white_level, **options
-        As for `estimate`.
+        As for `estimate`. That includes `model`, `corners`, `flat` and `dark`.
+        ``flat="collection"`` makes the blank frame from the images themselves.
     mode
         "image": a light for each image (the default). "collection": one robust light for all.
-        "folder": one for each folder. "reference": the light of the image `reference`.
+        "folder": one for each folder. "reference": the whole correction of the image `reference`.
     masks
         One mask file for all images, or a folder of masks named like the images.
     estimate_only
@@ -76,34 +77,67 @@ def process_collection(
         The address of a Dask scheduler. Without it, an active `distributed.Client` is used.
     progress
         Called often with the share that is done. An error that it raises stops the run.
+
+    Returns
+    -------
+    Summary
+        The counts of images by status, and the first failures.
+
+    Examples
+    --------
+    >>> import tempfile, skimage.data, napari_msgp as msgp
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     msgp.write_image(f"{folder}/cat.png", skimage.data.chelsea())
+    ...     summary = msgp.process_collection(folder, f"{folder}/corrected", method="auto")
+    >>> summary.ok, summary.failed, summary.written
+    (1, 0, 1)
     """
     folder = _absolute(output, "output")
     mode = _checked_mode(mode, reference)
-    chosen = get_method(method)
+    derives_flat = isinstance(flat := options.get("flat"), str) and flat == rig.FROM_COLLECTION
+    if derives_flat and method is None and options.get("model") is None:
+        method = "auto"  # such a flat shows the shading, but need not be white
+    chosen = get_method(method, options)
     if chosen.needs_mask and masks is None:
-        raise MsgpError(f"The method {method!r} needs masks that mark something neutral.")
-    checked = as_color_image(np.zeros((1, 1, 3)), encoding, black_level, white_level)
-    curve = parse_encoding(encoding)
+        raise MsgpError(f"The method {chosen.name!r} needs masks that mark something neutral.")
+    if chosen.name == "local" and mode in POOLING_MODES:
+        raise MsgpError(
+            f"The method 'local' maps the light within each image, so the mode {mode!r} cannot "
+            "share it. Use the mode 'image', or lend one image's map with a reference."
+        )
+    options = chosen.resolve(options)
+    named = rig.files_among(chosen, options)
+    in_memory = {name: it for name, it in named.items() if not isinstance(it, str)}
+    on_disk = {
+        name: folder / rig.DERIVED_FLAT
+        if name == "flat" and derives_flat
+        else rig.as_file(name, it, folder)
+        for name, it in named.items()
+        if name not in in_memory
+    }
     masks_path = None if masks is None else _absolute(masks, "masks")
     previous = _previous_settings(folder)
-    root, files = _inputs(source, masks_path, previous)
+    root, files = _inputs(source, list(filter(None, (masks_path, *on_disk.values()))), previous)
+    workers = _whole("workers", workers, 1)
     settings = Settings(
         source=root,
         is_list=files is not None,
         method=chosen.name,
-        options=chosen.resolve(options),
+        options={name: value for name, value in options.items() if name not in named},
+        option_files={name: OptionFile(path) for name, path in on_disk.items()},
         mode=mode,
         reference=None if reference is None else _absolute(reference, "reference"),
         masks=masks_path,
-        encoding=curve.name if curve else "auto",
-        black_level=checked.black_level,
-        white_level=checked.white_level,
+        reading=Reading.checked(encoding, black_level, white_level),
         level=_whole("level", level, 0),
         max_pixels=_whole("max_pixels", max_pixels, 1),
         estimate_only=bool(estimate_only),
+        derives_flat=derives_flat,
     )
     _check_output(folder, settings, previous, overwrite)
     _check_inputs(settings, files)
+    saved = {name: OptionFile(rig.as_file(name, it, folder)) for name, it in in_memory.items()}
+    settings = replace(settings, option_files=settings.option_files | saved)
     return run_collection(
         folder,
         settings,
@@ -111,7 +145,7 @@ def process_collection(
         find_new=True,
         overwrite=overwrite,
         scheduler=scheduler,
-        workers=_whole("workers", workers, 1),
+        workers=workers,
         progress=progress,
     )
 
@@ -151,7 +185,7 @@ def _previous_settings(output: Path) -> Settings | None:
 
 
 def _inputs(
-    source: PathLike | Iterable[PathLike], masks: Path | None, previous: Settings | None
+    source: PathLike | Iterable[PathLike], leave_out: list[Path], previous: Settings | None
 ) -> tuple[Path, list[str] | None]:
     """The folder that the output mirrors, and for a list, the paths of its files from there."""
     given = [source] if isinstance(source, str | os.PathLike) else list(source)
@@ -163,7 +197,7 @@ def _inputs(
         if real.is_dir() and not is_image_path(real):
             if len(given) == 1:
                 return real, None
-            paths.append((real, [real / file for file in find_images(real, masks)]))
+            paths.append((real, [real / file for file in find_images(real, leave_out)]))
         elif len(given) == 1 and not real.exists():
             raise FileError(f"{item} does not exist. Give a folder of images.")
         else:
@@ -182,10 +216,10 @@ def _check_output(
     output: Path, settings: Settings, previous: Settings | None, overwrite: bool
 ) -> None:
     source = settings.source
-    if output in (source, settings.masks):
+    if any(is_same(output, it) for it in (source, settings.masks) if it):
         raise MsgpError(f"The output {output} is an input folder. Choose another folder.")
     if previous is None:
-        inside = output.is_relative_to(source) and not settings.is_list
+        inside = is_within(output, source) and not settings.is_list
         if inside and output.is_dir() and any(find_images(output)):
             raise MsgpError(
                 f"The output {output} is inside the input and already holds images, which would "
@@ -193,7 +227,8 @@ def _check_output(
             )
         return
     is_wider_list = settings.is_list and previous.source.is_relative_to(source)
-    if previous.source != source and previous.source.exists() and not (overwrite or is_wider_list):
+    is_other = previous.source.exists() and not is_same(previous.source, source)
+    if is_other and not (overwrite or is_wider_list):
         raise MsgpError(
             f"{output} holds the results for {previous.source}. Choose another output, or use "
             "--overwrite if these are the same images in a new place."
@@ -202,15 +237,15 @@ def _check_output(
 
 def _check_inputs(settings: Settings, files: list[str] | None) -> None:
     def names() -> Iterable[str]:
-        return find_images(settings.source, settings.masks) if files is None else files
+        return find_images(settings.source, settings.helper_paths) if files is None else files
 
     find_mask = mask_finder(settings.masks)
-    if settings.masks == settings.source:
+    if settings.masks and is_same(settings.masks, settings.source):
         raise MsgpError("The masks are the input itself. Keep them in a folder of their own.")
     if settings.reference and not settings.reference.exists():
         raise FileError(f"The reference {settings.reference} does not exist. Check the path.")
     if not any(names()):
-        raise FileError(f"{settings.source} holds no images in a format that can be read.")
+        raise FileError(f"{settings.source} holds no images. Give a folder that does.")
     if settings.masks and settings.reference is None and not any(map(find_mask, names())):
         raise FileError(
             f"No mask in {settings.masks} matches an image. Name each like its image, in the same "

@@ -4,31 +4,39 @@ import os
 import stat
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path, PurePosixPath
 
 from ..errors import FileError
-from ..io.reading import is_image_path
+from ..io.paths import identity
+from ..io.reading import is_image_path, looks_like_image
 
 STORE_NAME = "msgp.sqlite"
 _SYSTEM_FOLDERS = {"__MACOSX", "@eaDir", "$RECYCLE.BIN", "System Volume Information"}
 
 
 def find_images(
-    folder: Path, leave_out: Path | None = None, skipped: Counter[str] | None = None
+    folder: Path,
+    leave_out: Path | Iterable[Path] | None = None,
+    skipped: Counter[str] | None = None,
 ) -> Iterator[str]:
     """The paths of the images below `folder`, relative to it, with "/", in no set order.
 
+    That includes images in formats that cannot be read, so that none is passed over in silence.
     Hidden files, output folders of runs and `leave_out` are passed over. `skipped` counts the
     other files by extension. A subfolder that cannot be listed is given as if it were an image,
     so that it is reported as a failure.
     """
     tally = Counter() if skipped is None else skipped
-    unwanted = leave_out and leave_out.resolve()
+    unwanted = list([leave_out] if isinstance(leave_out, Path) else leave_out or ())
+    names, places = {it.resolve().name.casefold() for it in unwanted}, set(map(identity, unwanted))
+
+    def is_left_out(path: Path) -> bool:
+        return path.name.casefold() in names and identity(path) in places
 
     def is_unwanted(subfolder: Path) -> bool:
-        return subfolder == unwanted or (subfolder / STORE_NAME).exists()
+        return is_left_out(subfolder) or (subfolder / STORE_NAME).exists()
 
     def walk(here: Path, prefix: str, ancestors: frozenset[Path]) -> Iterator[str]:
         with os.scandir(here) as entries:
@@ -37,9 +45,10 @@ def find_images(
                     continue
                 path = here / entry.name
                 try:
-                    if is_image_path(path):
-                        if path != unwanted:
-                            yield prefix + entry.name
+                    if is_left_out(path):
+                        continue
+                    if looks_like_image(path):
+                        yield prefix + entry.name
                     elif not entry.is_dir():
                         tally[path.suffix.lower() or "no extension"] += 1
                     elif (real := path.resolve()) not in ancestors and not is_unwanted(real):

@@ -4,7 +4,9 @@ An image may be a folder (OME-Zarr), so each function takes either.
 """
 
 import json
+import os
 import stat
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +14,7 @@ import xxhash
 
 from ..errors import FileError
 
-_BLOCK = 2**18
+_BLOCK, _END = 2**18, 64
 
 
 def stamp_of(path: Path, *, renamable: bool = False) -> str:
@@ -49,6 +51,25 @@ def digest_of(path: Path) -> str:
 
 def digest_of_values(values: Any) -> str:
     return xxhash.xxh3_128_hexdigest(json.dumps(values, sort_keys=True).encode())
+
+
+def has_blank_end(path: Path) -> bool:
+    """Whether a file, or one in a folder, begins or ends with zeros, as a lost write does."""
+    if path.is_dir():
+        return any(map(has_blank_end, _parts(path)))
+    with suppress(OSError), path.open("rb", buffering=0) as file:
+        start = file.read(_END)
+        file.seek(-len(start), os.SEEK_END)
+        return not (any(start) and any(file.read()))
+    return False
+
+
+def is_blank(path: Path) -> bool:
+    """Whether a file is empty or all zeros, and so holds nothing of anyone's work."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return not any(block.strip(b"\0") for block in iter(lambda: file.read(_BLOCK), b""))
 
 
 def _parts(folder: Path) -> list[Path]:

@@ -1,78 +1,77 @@
 """Bring the store in line with the disk: which files are new, changed, renamed or gone."""
 
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
-from itertools import count, islice
+from itertools import count
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ..errors import FileError
 from ..io.writing import output_name
 from .discovery import STORE_NAME, mask_finder
-from .fingerprints import digest_of, same_size, stamp_of
+from .fingerprints import digest_of, has_blank_end, same_size, stamp_of
 from .outputs import NO_OUTPUT
 from .settings import Settings
-from .store import PAGE, Record, Store
+from .store import Only, Record, Store
 
 NO_ESTIMATE = dict.fromkeys(("estimate", "no_estimate", "light"))
-_UNREAD = dict.fromkeys(("digest", "space", "encoding", "warnings"))
+_UNREAD = dict.fromkeys(
+    ("digest", "space", "encoding", "assumed", "warnings", "camera", "captured")
+)
 Tick = Callable[[], None]
 
 
 def register(store: Store, files: Iterable[str], tick: Tick, *, add_new: bool) -> None:
     """Mark exactly `files` as present, and give each a row if `add_new`."""
-    store.query("CREATE TEMP TABLE found (file TEXT PRIMARY KEY) WITHOUT ROWID")
-    remaining = iter(files)
-    while page := [(file,) for file in islice(remaining, PAGE)]:
-        store.insert_many("INSERT OR IGNORE INTO found VALUES (?)", page)
-        tick()
-    with store.transaction():
-        store.query("UPDATE images SET present = NOT present WHERE present != (file IN found)")
-        if add_new:
-            store.query("INSERT OR IGNORE INTO images (file) SELECT file FROM found ORDER BY file")
-    store.query("DROP TABLE found")
+
+    def ticking() -> Iterator[str]:
+        for file in files:
+            tick()
+            yield file
+
+    store.mark_present(ticking(), add_new=add_new)
 
 
 def name_outputs(store: Store) -> None:
     """Give each new row an output name, for good, that no other row has on this file system."""
-    if not store.value("SELECT 1 FROM images WHERE output IS NULL"):
+    if not any(store.pages(Only.UNNAMED)):
         return
     ignores_case = (store.folder / STORE_NAME.upper()).exists()
 
-    def claim(name: str) -> bool:
-        key = unicodedata.normalize("NFC", name).casefold() if ignores_case else name
-        return store.insert("INSERT OR IGNORE INTO taken VALUES (?)", key) is not None
+    def as_on_disk(name: str) -> str:
+        return unicodedata.normalize("NFC", name).casefold() if ignores_case else name
 
-    store.query("CREATE TEMP TABLE taken (name TEXT PRIMARY KEY) WITHOUT ROWID")
-    for record in store.records("output IS NOT NULL"):
-        claim(record["output"])
-    # Files that can keep their own name choose first: a.dng.tif before the output of a.dng.
-    for own_name_only in (True, False):
-        for page in store.pages("output IS NULL"):
-            with store.transaction():
-                for record in page:
-                    file = PurePosixPath(record["file"])
-                    wish = name = file.with_name(output_name(Path(file)))
-                    if own_name_only and wish != file:
-                        continue
-                    stem, dot, extensions = wish.name.partition(".")
-                    numbers = count(2)
-                    while not claim(str(name)):
-                        name = wish.with_name(f"{stem}~{next(numbers)}{dot}{extensions}")
-                    store.update(record["id"], output=str(name))
-    store.query("DROP TABLE taken")
+    with store.set_of_names() as claim:
+        for record in store.records(Only.NAMED):
+            claim(as_on_disk(record["output"]))
+        # Files that can keep their own name choose first: a.dng.tif before the output of a.dng.
+        for own_name_only in (True, False):
+            for page in store.pages(Only.UNNAMED):
+                with store.transaction():
+                    for record in page:
+                        file = PurePosixPath(record["file"])
+                        wish = file.with_name(output_name(Path(file)))
+                        if wish == file or not own_name_only:
+                            free = (name for name in _numbered(wish) if claim(as_on_disk(name)))
+                            store.update(record["id"], output=next(free))
+
+
+def _numbered(wish: PurePosixPath) -> Iterator[str]:
+    yield str(wish)
+    stem, dot, extensions = wish.name.partition(".")
+    for number in count(2):
+        yield str(wish.with_name(f"{stem}~{number}{dot}{extensions}"))
 
 
 def follow_renames(store: Store, settings: Settings, tick: Tick) -> None:
     """Hand the annotations of a file that has gone to a new file with the same content."""
     lost: dict[str, dict[str, int]] = {}
-    for record in store.records("NOT present AND state IS NOT NULL AND digest IS NOT NULL"):
+    for record in store.records(Only.LOST):
         lost.setdefault(record["stamp"].split()[0], {})[record["digest"]] = record["id"]
     if not lost:
         return
-    is_new = "present AND stamp IS NULL AND images.id NOT IN (SELECT image FROM annotations)"
-    for record in store.records(is_new):
+    for record in store.records(Only.NEW):
         tick()
         path = settings.source / record["file"]
         try:
@@ -81,7 +80,7 @@ def follow_renames(store: Store, settings: Settings, tick: Tick) -> None:
         except (OSError, FileError):
             continue  # the run will report it
         if old is not None:
-            store.query("UPDATE annotations SET image = ? WHERE image = ?", record["id"], old)
+            store.move_annotations(old, record["id"])
 
 
 def notice_changes(store: Store, settings: Settings, tick: Tick) -> None:
@@ -134,10 +133,13 @@ def _output_changes(record: Record, folder: Path) -> dict[str, Any]:
         return {}
     path = folder / record["output"]
     stamp = _stamp_or_none(path, renamable=True)
-    if stamp == record["output_stamp"]:
+    # A power cut can leave a file its size and date, but not its bytes.
+    if stamp == record["output_stamp"] and not has_blank_end(path):
         return {}
     if _same_content(path, stamp, record["output_stamp"], record["output_digest"]):
         return {"output_stamp": stamp}
+    if stamp == record["output_stamp"]:
+        return {"output_key": None}  # damaged, and still ours to replace
     return dict(NO_OUTPUT)  # deleted, or edited and so no longer ours
 
 

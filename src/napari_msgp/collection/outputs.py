@@ -1,14 +1,14 @@
 """The output folder: its lock, and how files enter it without harm at any moment.
 
 Files are made in a staging folder. Then the old file is taken away, the store records the new one,
-and it is renamed into place. Wherever a crash falls, a file in the output is whole, and is either
-the one on record or not ours.
+and it is renamed into place. Each step is on the disk before the next begins. Wherever a crash or a
+power cut falls, a file in the output is whole, and is either the one on record or not ours.
 """
 
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -16,13 +16,23 @@ from pathlib import Path
 import locket
 
 from ..errors import FileError
-from .fingerprints import digest_of, stamp_of
+from ..io.atomic import sync, sync_folder
+from ..io.paths import identity, is_same, is_within
+from .fingerprints import digest_of, is_blank, stamp_of
 from .settings import Settings
 from .store import Record, Store
 
-NO_OUTPUT = dict.fromkeys(("output_key", "output_stamp", "output_digest", "clipped"))
-CSV_NAME, REPORT_NAME = "results.csv", "report.html"
+NO_OUTPUT = dict.fromkeys(
+    ("output_key", "output_stamp", "output_digest", "output_warnings", "clipped")
+)
+CSV_NAME, REPORT_NAME, TRUTH_NAME = "results.csv", "report.html", "truth.csv"
+REGIONS_FOLDER, RIG_FOLDER = "msgp-regions", "msgp-rig"
 LOCK_NAME, STAGING_NAME = ".msgp-lock", ".msgp-staging"
+
+
+def region_name(file: str) -> str:
+    """Laid out as a folder of masks is, so that it can be given as one."""
+    return f"{REGIONS_FOLDER}/{file}.png"
 
 
 @contextmanager
@@ -57,16 +67,20 @@ class Outputs:
     def __init__(self, store: Store, settings: Settings, staging: Path, overwrite: bool) -> None:
         self._store, self._staging, self._overwrite = store, staging, overwrite
         self._settings, self._folder = settings, store.folder
+        self._changed_folders: set[Path] = set()
+        self._ready_folders: set[Path] = set()
+        self._places_of_inputs: set[int] | None = None
+        self.notices: list[str] = []
 
     def make_room(self, record: Record, new_digest: str) -> None:
         """Free the place of an image's corrected file, or raise an error that says why not."""
         target = self._folder / record["output"]
-        self._refuse_inputs(target)
-        target.parent.mkdir(parents=True, exist_ok=True)
+        self._prepare_folder_of(target)
         if not os.path.lexists(target):
             return
+        self._refuse_if_input(target)
         is_ours = self._is_ours(record) or (target.exists() and digest_of(target) == new_digest)
-        if not (is_ours or self._overwrite):
+        if not (is_ours or self._overwrite or is_blank(target)):
             raise FileError(
                 f"{record['output']} exists in the output, and was edited or not written by this "
                 "run. Move it away, or use --overwrite."
@@ -75,61 +89,96 @@ class Outputs:
             raise FileError(f"{record['output']} is a folder in the output. Move it away.")
         self._remove(target)
 
+    def put(self, staged: Path, name: str) -> None:
+        self._changed_folders.add(staged.replace(self._folder / name).parent)
+
     def withdraw(self, record: Record) -> None:
         """Remove an image's corrected file, unless someone has edited it."""
         if self._is_ours(record):
+            self._refuse_if_input(self._folder / record["output"])
             self._remove(self._folder / record["output"])
 
-    def withdraw_tables(self) -> None:
-        """Remove the CSV and report before they go out of date, in case the run is killed."""
-        for name in (CSV_NAME, REPORT_NAME):
+    def sync(self) -> None:
+        """Make all that was put or removed so far outlast a power cut."""
+        while self._changed_folders:
+            sync_folder(self._changed_folders.pop())
+
+    def withdraw_records(self, names: Iterable[str] = (CSV_NAME, REPORT_NAME, TRUTH_NAME)) -> None:
+        """Remove tables or masks before they go out of date, unless someone has edited them."""
+        for name in names:
             path = self._folder / name
             with suppress(OSError):  # open in Excel, say; replacing it will tell
                 if digest_of(path) == self._store.meta(name):
-                    path.unlink()
+                    self._remove(path)
+        self.sync()
 
-    def replace_table(self, name: str, write: Callable[[Path], None]) -> Path | None:
-        """Write the CSV or the report. A file there that is not ours is renamed, and returned."""
-        target, staged, kept = self._folder / name, self._staging / name, None
+    def replace_record(self, name: str, write: Callable[[Path], None]) -> None:
+        """Write a table, the report or a mask. A file there that is not ours is renamed."""
+        target = self._folder / name
+        staged = self._staging / (uuid.uuid4().hex + target.suffix)
         try:
             write(staged)
+            sync(staged)
             digest = digest_of(staged)
-            if target.exists() and digest_of(target) not in (digest, self._store.meta(name)):
-                names = (target.with_stem(f"{target.stem}.kept-{number}") for number in count(1))
-                kept = target.rename(next(path for path in names if not path.exists()))
-            target.unlink(missing_ok=True)
+            self._prepare_folder_of(target)
+            if os.path.lexists(target):
+                self._refuse_if_input(target)
+                if is_blank(target) or digest_of(target) in (digest, self._store.meta(name)):
+                    self._remove(target)
+                else:
+                    self._set_aside(target, name)
+                self.sync()
             self._store.set_meta(name, digest)
-            staged.replace(target)
+            self.put(staged, name)
         except OSError as error:
             raise FileError(
                 f"Cannot write {target}: {error.strerror}. The results are stored; free some space "
                 "or close the program that has the file open, and run again."
             ) from None
-        return kept
+
+    def _set_aside(self, target: Path, name: str) -> None:
+        places = (target.with_stem(f"{target.stem}.kept-{number}") for number in count(1))
+        kept = target.rename(next(path for path in places if not path.exists()))
+        self._changed_folders.add(target.parent)
+        self.notices.append(f"{name} was edited or not ours; it is now {kept.name}.")
 
     def _is_ours(self, record: Record) -> bool:
         path = self._folder / record["output"]
         return path.exists() and stamp_of(path, renamable=True) == record["output_stamp"]
 
-    def _refuse_inputs(self, target: Path) -> None:
+    def _prepare_folder_of(self, target: Path) -> None:
         """The output can reach into the input through a link, or by being its parent."""
-        place = target.parent.resolve() / target.name
-        settings = self._settings
-        for protected in filter(None, (settings.source, settings.masks, settings.reference)):
-            if not place.is_relative_to(protected):
-                continue
-            is_input = self._store.record(place.relative_to(protected).as_posix()) is not None
-            if settings.is_list and protected == settings.source:
-                if not is_input:
-                    continue
-            elif self._folder.is_relative_to(protected) and place.is_relative_to(self._folder):
-                continue
-            raise FileError(
-                f"Its output would be {place}, among the inputs. Choose another output."
-            )
+        folder, output, settings = target.parent, self._folder, self._settings
+        if folder in self._ready_folders:
+            return
+        for inputs in filter(None, (None if settings.is_list else settings.source, settings.masks)):
+            holds_output = is_within(output, inputs) and not is_same(output, inputs)
+            if is_within(folder, inputs) and not (holds_output and is_within(folder, output)):
+                raise _among_inputs(target)
+        if not folder.is_dir():
+            folder.mkdir(parents=True, exist_ok=True)
+            self._changed_folders.update(it for it in folder.parents if it.is_relative_to(output))
+        self._ready_folders.add(folder)
+
+    def _refuse_if_input(self, target: Path) -> None:
+        """By identity, since links and disks that ignore case give an input other names."""
+        if self._places_of_inputs is None:
+            settings = self._settings
+            images = (settings.source / it["file"] for it in self._store.records())
+            others = filter(None, (settings.reference, *settings.helper_paths))
+            self._places_of_inputs = {
+                hash(identity(it)) for each in (images, others) for it in each
+            }
+        if hash(identity(target)) in self._places_of_inputs:
+            raise _among_inputs(target)
 
     def _remove(self, path: Path) -> None:
+        self._changed_folders.add(path.parent)
         if path.is_dir() and not path.is_symlink():
             shutil.rmtree(path.rename(self._staging / uuid.uuid4().hex))  # never half a folder
         else:
             path.unlink()
+
+
+def _among_inputs(target: Path) -> FileError:
+    return FileError(f"{target} would lie among the inputs. Choose another output folder.")

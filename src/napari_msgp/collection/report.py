@@ -1,26 +1,31 @@
 """report.html: one file with each image before and after, least confident first."""
 
+import os
 from base64 import b64encode
 from collections.abc import Iterator
 from html import escape
 from importlib.resources import files
 from pathlib import Path
 from string import Template
+from urllib.parse import quote
 
 from .. import __version__
 from ..color.preview import swatch
 from .lights import result_key
-from .rows import UNREVIEWED, Row, listed_records, printable, row_of
+from .outputs import region_name
+from .rows import UNREVIEWED, Row, listed_rows, printable
 from .settings import Settings
-from .store import Store
+from .store import Store, as_bytes
 from .summary import Summary
 
 CARDS_SHOWN = 60
+LARGE_PICTURES = 240
+"""How many of the first cards carry a large picture, where a browser cannot show their files."""
 _MODES = {
     "image": "a light for each image",
     "collection": "one light for the collection",
     "folder": "one light for each folder",
-    "reference": "the light of ",
+    "reference": "the correction of ",
 }
 
 
@@ -29,76 +34,106 @@ def write_report(store: Store, settings: Settings, summary: Summary, path: Path)
     page = files(__package__).joinpath("report.html").read_text(encoding="utf-8")
     start, between, end = page.split("<!-- cards -->")
     mode = _MODES[settings.mode] + (settings.reference.name if settings.reference else "")
+    used = [f"{name} {file.path.name}" for name, file in settings.option_files.items()]
     head = Template(start).substitute(
         title=_text(settings.source.name),
         headline=_text(summary.headline),
-        settings=_text(f"{settings.method}, {mode}. napari-msgp {__version__}."),
+        settings=_text(f"{', '.join([settings.method, mode, *used])}. napari-msgp {__version__}."),
         page_size=CARDS_SHOWN,
     )
-    # Sorted on disk, so that memory does not grow with the collection.
-    store.query("CREATE TEMP TABLE cards (rank REAL, image INTEGER, start TEXT, rest TEXT)")
-    store.insert_many("INSERT INTO cards VALUES (?, ?, ?, ?)", _cards(store, settings))
-    store.query("CREATE TEMP TABLE places AS SELECT rowid AS card FROM cards ORDER BY rank, rowid")
     with path.open("w", encoding="utf-8", newline="\n") as file:
         file.write(head)
-        for first in range(1, summary.total + 1, CARDS_SHOWN):
-            for card in store.query(_PAGE_OF_CARDS, first, first + CARDS_SHOWN - 1):
-                file.write(f"{card['start']}{_picture(card['jpeg'])}{card['rest']}")
-            if first == 1:
+        for place, card in enumerate(store.ranked(_cards(store, settings))):
+            if place == CARDS_SHOWN:
                 file.write(between)
-        file.write(end if summary.total else between + end)
-    store.query("DROP TABLE cards")
-    store.query("DROP TABLE places")
-
-
-_PAGE_OF_CARDS = """
-SELECT start, rest, jpeg FROM places JOIN cards ON cards.rowid = card
-LEFT JOIN thumbnails USING (image) WHERE places.rowid BETWEEN ? AND ? ORDER BY places.rowid
-"""
+                between = ""
+            large = store.large_jpeg(card["image"]) if place < LARGE_PICTURES else None
+            file.write(f"{card['start']}{_picture(card['jpeg'], large)}{card['rest']}")
+        file.write(between + end)
 
 
 def _cards(store: Store, settings: Settings) -> Iterator[tuple[float, int | None, str, str]]:
-    for record in listed_records(store):
-        row = row_of(record, settings)
-        is_current = record["thumbnail_key"] == result_key(record["digest"], row.light, settings)
-        rank = row.confidence if row.status == "ok" and row.confidence is not None else 2
-        yield rank, record["id"] if is_current else None, _opening(row), _description(row)
+    try:
+        inputs = _address(Path(os.path.relpath(settings.source, store.folder)).as_posix())
+    except ValueError:  # on another Windows drive
+        inputs = settings.source.as_uri()
+    for record, row in listed_rows(store, settings):
+        is_current = record["thumbnail_key"] == result_key(record["digest"], row.light, row.reading)
+        rank = 2 if row.status != "ok" else 1.5 if row.confidence is None else row.confidence
+        rest = f"{_description(row)}{_links(row, inputs)}</article>\n"
+        yield rank, record["id"] if is_current else None, _opening(row), rest
 
 
 def _opening(row: Row) -> str:
     tags = [row.status, row.state, *(["doubtful"] if row.is_doubtful else [])]
     point = ""
-    if row.light:
+    if row.light and row.light.is_measured:
         red, _, blue = (channel / sum(row.light.illuminant) for channel in row.light.illuminant)
         point = f' data-point="{red:.4f} {blue:.4f} {swatch(row.light.illuminant)}"'
     return f'<article class="{" ".join(tags)}"{point}>'
 
 
-def _picture(jpeg: bytes | None) -> str:
+def _picture(jpeg: bytes | None, large: bytes | None) -> str:
+    def source(data: bytes) -> str:
+        return f"data:image/jpeg;base64,{b64encode(data).decode()}"
+
     if jpeg is None:
         return ""
-    source = f"data:image/jpeg;base64,{b64encode(jpeg).decode()}"
-    return f'<figure><img alt="Before and after" src="{source}"></figure>'
+    larger = f' data-large="{source(large)}"' if large else ""
+    image = f'<img alt="Before and after" src="{source(jpeg)}"{larger}>'
+    return f'<figure><button title="Show larger">{image}</button></figure>'
 
 
 def _description(row: Row) -> str:
-    parts = [f"<h2>{_text(row.file)}</h2>"]
-    badges = [word for word in (row.status, row.state) if word not in ("ok", UNREVIEWED)]
-    facts = [f"<mark>{word}</mark>" for word in badges]
-    if row.light:
-        rgb = " ".join(f"{channel:.3f}" for channel in row.light.illuminant)
+    facts = [
+        f"<mark>{word}</mark>" for word in (row.status, row.state) if word not in ("ok", UNREVIEWED)
+    ]
+    facts += [f'<span class="tag">{_text(tag)}</span>' for tag in row.tags]
+    if row.confidence is not None:
         facts.insert(0, f"<b>Confidence {row.confidence:.2f}</b>")
-        made = [row.light.method, *([row.light_from] if row.is_fixed else [])]
-        if row.clipped and row.clipped >= 0.0005:
-            made.append(f"{row.clipped:.1%}\N{NO-BREAK SPACE}clipped")
-        chip = f'<i style="background:{swatch(row.light.illuminant)}"></i>'
-        light = f'<p class="light">{chip}{rgb} · {_text(" · ".join(made))}</p>'
-    parts.append(f"<p>{' '.join(facts)}</p>{light if row.light else ''}")
-    remarks = [("error", row.error), *(("warning", text) for text in row.warnings)]
-    for kind, text in [*remarks, ("note", row.note)]:
-        if text:
-            parts.append(f'<p class="{kind}">{_text(text)}</p>')
-    return "".join(parts) + "</article>\n"
+    signed = " ".join(filter(None, [row.reviewer, row.reviewed_at[:10]]))
+    remarks = [
+        ("error", row.error),
+        *(("warning", text) for text in row.warnings),
+        ("note", row.note),
+        ("origin", " · ".join(filter(None, [row.camera, row.captured.replace("T", " ")]))),
+        ("origin", signed and f"Reviewed: {signed}"),
+    ]
+    paragraphs = "".join(f'<p class="{kind}">{_text(text)}</p>' for kind, text in remarks if text)
+    return f"<h2>{_text(row.file)}</h2><p>{' '.join(facts)}</p>{_light(row)}{paragraphs}"
+
+
+def _light(row: Row) -> str:
+    light = row.light
+    if light is None:
+        return ""
+    if not light.is_measured:
+        return '<p class="light">Not corrected</p>'
+    facts = [" ".join(f"{channel:.3f}" for channel in light.illuminant), light.method, light.basis]
+    facts += [row.light_from if row.origin not in _MODES else ""]
+    facts += [part for part in light.parts if part != "gains"]
+    if light.delta_e:
+        facts.append("ΔE " + " → ".join(f"{it:.1f}" for it in light.delta_e if it is not None))
+    if row.clipped and row.clipped >= 0.0005:
+        facts.append(f"{row.clipped:.1%}\N{NO-BREAK SPACE}clipped")
+    chip = f'<i style="background:{swatch(light.illuminant)}"></i>'
+    return f'<p class="light">{chip}{_text(" · ".join(filter(None, facts)))}</p>'
+
+
+def _links(row: Row, inputs: str) -> str:
+    addresses = {
+        "original": row.status != "missing" and f"{inputs}/{_address(row.file)}",
+        "corrected": row.output and _address(row.output),
+        "region": row.has_region and _address(region_name(row.file)),
+    }
+    links = (
+        f'<a data-kind="{name}" href="{to}">{name}</a>' for name, to in addresses.items() if to
+    )
+    return f'<p class="files">{" ".join(links)}</p>'
+
+
+def _address(path: str) -> str:
+    return quote(as_bytes(path))
 
 
 def _text(text: str) -> str:

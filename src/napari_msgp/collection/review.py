@@ -2,56 +2,113 @@
 
 from __future__ import annotations
 
-import json
-import zlib
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from datetime import UTC, datetime
-from io import BytesIO
+import re
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..color.image import ColorImage
 from ..errors import FileError, MsgpError
+from ..estimation.estimate import given
+from ..estimation.learned import Example, fit
 from ..estimation.result import Estimate
-from ..io.masks import read_mask
-from ..progress import Progress
-from .discovery import STORE_NAME, mask_finder
-from .lights import Light
+from ..progress import Progress, ignore_progress, portion
+from . import learning, rig
+from .annotations import annotate
+from .discovery import STORE_NAME
+from .fixes import Choice, Edit, Fixer, as_region, for_each
+from .lights import Fix, Light
 from .rows import (
     ACCEPTED,
-    FIXED,
+    COPIED,
+    EXCLUDED,
     FIXES,
+    NEUTRAL,
+    ORIGINAL,
+    OTHER_METHOD,
     REJECTED,
+    TYPED,
     UNREVIEWED,
     Row,
-    light_of,
-    listed_records,
-    picture_key,
+    listed_rows,
+    printable,
     row_of,
 )
 from .runner import run_collection
-from .settings import Settings
+from .settings import Reading, Settings
 from .store import Record, Store
 from .summary import Summary
 
-Files = str | Iterable[str]
+Files = str | PathLike[str] | Iterable[str | PathLike[str]]
+Tags = str | Iterable[str]
+
+
+def open_collection(output: str | PathLike[str], *, reviewer: str = "") -> Collection:
+    """Open an earlier run, to do from a script all that the Review widget does.
+
+    Parameters
+    ----------
+    output
+        The run's output folder, or the ``msgp.sqlite`` in it.
+    reviewer
+        The name to record with each change.
+
+    Returns
+    -------
+    Collection
+        Use it in a ``with`` block, or close it.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile, skimage.data, napari_msgp as msgp
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     msgp.write_image(pathlib.Path(folder, "cat.png"), skimage.data.chelsea())
+    ...     output = msgp.process_collection(folder, pathlib.Path(folder, "out")).output
+    ...     with msgp.open_collection(output, reviewer="lab 3") as run:
+    ...         _ = run.set_light("cat.png", [0.7, 0.6, 0.4])
+    ...         (row,) = run.set_tags("cat.png", ["fur"])
+    ...         print(row.state, row.tags, run.export().written)
+    fixed ('fur',) 1
+    """
+    return Collection(output, reviewer)
+
+
+class Change(NamedTuple):
+    """A step of a review. `time` is in UTC."""
+
+    time: str
+    reviewer: str
+    description: str
+    undone: bool
+
+
+class SomeFailed(MsgpError):
+    """Some images could not be changed. `rows` are the others, whose change is stored."""
+
+    def __init__(self, causes: dict[str, str], rows: list[Row]) -> None:
+        (file, cause), more = next(iter(causes.items())), len(causes) - 1
+        others = f" and {more:,} more were" if more else " was"
+        super().__init__(f"{printable(file)}{others} not changed. {cause}")
+        self.causes, self.rows = causes, rows
 
 
 class Collection:
-    """An earlier run, opened by its output folder or its store. Any thread may call it.
+    """An earlier run, as `open_collection` gives it. Any thread may call it.
 
-    Each change is stored at once as one step of `undo`, and returns the changed rows.
-    Corrected files, the CSV and the report follow at `export`.
+    An image is named by the `file` of its row, or by its path; `files` is one or several. Each
+    change is stored at once as one step of `undo`, and returns the rows of its `files`. Corrected
+    files, the tables and the report follow at `export`.
     """
 
-    def __init__(self, output: str | PathLike[str]) -> None:
+    def __init__(self, output: str | PathLike[str], reviewer: str = "") -> None:
         path = Path(output).expanduser().resolve()
         self.output = path.parent if path.name == STORE_NAME else path
+        self.reviewer = reviewer
         self._store = Store(self.output)
         try:
             self.settings = self._load_settings()
@@ -68,113 +125,257 @@ class Collection:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def __repr__(self) -> str:
+        return f"<Collection of {self.settings.source} in {self.output}>"
+
+    # Looking
+
     def rows(self) -> list[Row]:
         """All rows, in the order of their names."""
         self.settings = self._load_settings()
-        return [row_of(record, self.settings) for record in listed_records(self._store)]
+        return [row for _, row in listed_rows(self._store, self.settings)]
 
     def row(self, file: str) -> Row:
-        return row_of(self._record(file), self.settings)
+        return self._fixer(file).row
 
     def read(self, file: str) -> ColorImage:
-        """The input image, with the run's encoding and levels."""
-        return self.settings.read(self.settings.source / file)
+        """The input image, with its row's encoding and levels."""
+        return self._fixer(file).read()
+
+    def estimate_for(self, file: str, image: ColorImage | None = None) -> Estimate | None:
+        """Exactly what an export applies to the image. Give `image` if it has been `read`."""
+        light = self.row(file).light
+        if light is None:
+            return None
+        return self._store.with_maps(light).for_image(image or self.read(file))
+
+    def method_of(self, file: str) -> Choice:
+        """The method and options of its light; the run's, if that was typed or copied."""
+        return self._fixer(file).choice()
 
     def mask(self, file: str) -> NDArray[np.bool_] | None:
         """The mask that the run uses for an image."""
-        path = mask_finder(self.settings.masks)(file)
-        return None if path is None else read_mask(path)
+        return self._fixer(file).run_mask()
 
     def region(self, file: str) -> NDArray[np.bool_] | None:
         """The mask (True = used) with which the image's light was fixed."""
-        packed = self._store.value(
-            "SELECT region FROM fixes WHERE id = ?", self._record(file)["fix"]
-        )
-        return None if packed is None else _unpack(packed)
+        return self._fixer(file).region()
+
+    def tags(self) -> list[str]:
+        """All tags in use."""
+        return sorted({tag for row in self.rows() for tag in row.tags}, key=str.casefold)
+
+    # Judging
 
     def set_state(self, files: Files, state: str) -> list[Row]:
-        """Mark images "accepted", "rejected" or "unreviewed". A fixed light is kept."""
-        if state not in (ACCEPTED, REJECTED, UNREVIEWED):
-            raise MsgpError(f"Unknown state {state!r}. Use accepted, rejected or unreviewed.")
-        return self._change(f"mark as {state}", files, state=state)
+        """Mark as "accepted", "rejected", "original" or "unreviewed". A fixed light is kept."""
+        if state not in (ACCEPTED, REJECTED, ORIGINAL, UNREVIEWED):
+            raise MsgpError(
+                f"Unknown state {state!r}. Use accepted, rejected, original or unreviewed."
+            )
+        action = "keep the original" if state == ORIGINAL else f"mark as {state}"
+        return self._change(action, files, lambda _: {"state": state})
+
+    def keep_original(self, files: Files) -> list[Row]:
+        """Have images written as they are, with no correction."""
+        return self.set_state(files, ORIGINAL)
 
     def set_note(self, files: Files, note: str) -> list[Row]:
-        return self._change("note", files, note=note)
+        if not isinstance(note, str):
+            raise MsgpError(f"A note is text, not {note!r}.")
+        return self._change("note", files, lambda _: {"note": note})
+
+    def set_tags(self, files: Files, tags: Tags) -> list[Row]:
+        """Replace the tags. Commas and semicolons part them, as in "leaf, wet"."""
+        new = _tags(tags)
+        return self._change("tags", files, lambda _: {"tags": new})
+
+    def add_tags(self, files: Files, tags: Tags) -> list[Row]:
+        new = _tags(tags)
+        return self._change("add tags", files, lambda it: {"tags": _tags([*it.row.tags, *new])})
+
+    def remove_tags(self, files: Files, tags: Tags) -> list[Row]:
+        old = _tags(tags)
+        return self._change(
+            "remove tags", files, lambda it: {"tags": [t for t in it.row.tags if t not in old]}
+        )
+
+    # Fixing
 
     def set_light(
         self,
         files: Files,
-        estimate: Estimate,
-        how: str,
+        light: Estimate | ArrayLike | str,
+        how: str | None = None,
         *,
         region: ArrayLike | None = None,
+        reading: Reading | None = None,
         details: Mapping[str, Any] | None = None,
     ) -> list[Row]:
-        """Fix the light of images with an estimate made from the first of them.
+        """Fix the light of images.
 
-        `how` is "neutral region", "excluded region" or "other method". `region` is the mask that
-        the estimate was given, and `details` any plain values, such as the shapes drawn.
+        Parameters
+        ----------
+        light
+            Linear R, G, B; text such as "3200K"; or an `Estimate` made from the first of `files`,
+            whose whole correction is kept.
+        how
+            What ``light_from`` says; by default it follows from `light`.
+        region
+            The mask that the estimate was given.
+        reading
+            The encoding and levels for the first image; by default those of the estimate.
+        details
+            Any plain values to keep with the fix.
         """
-        if how not in FIXES:
+        if how not in (None, *FIXES):
             raise MsgpError(f"Unknown kind of fix {how!r}. Use one of {FIXES}.")
-        names = _names(files)
-        if not names:
+        if not (names := self._names(files)):
             return []
-        light = Light.of(estimate, self._record(names[0])["space"] or "")
-        fix = (how, light.lent() if names[1:] else light, dict(details or {}), _pack(region))
-        return self._change(f"light from {how}", names, state=FIXED, new_fix=fix)
+        first = self._fixer(names[0])
+        reading = reading and Reading.checked(*reading)
+        image = first.read(reading)
+        if not isinstance(light, Estimate):
+            adaptation = self.settings.options.get("adaptation", "gains")
+            light = given(image, light, adaptation=adaptation)
+        how = how or {"given": TYPED, "reference": NEUTRAL}.get(light.method, OTHER_METHOD)
+        mask = None if region is None else as_region(region)
+        fix = Fix(how, Light.of(light, image), dict(details or {}), mask)
+        edits = {names[0]: first.given(fix, image, light, reading)}
+        edits |= {file: self._fixer(file).borrowed(fix) for file in names[1:]}
+        return self._apply("typed light" if how == TYPED else f"light from {how}", edits)
+
+    def mark_neutral(
+        self, file: str, drawn: ArrayLike, *, image: ColorImage | None = None
+    ) -> list[Row]:
+        """Take the light from the pixels where the H×W array `drawn` is true."""
+        return self._each(
+            f"light from {NEUTRAL}", file, lambda it: it.by_stroke(NEUTRAL, drawn, image)
+        )
+
+    def exclude(self, file: str, drawn: ArrayLike, *, image: ColorImage | None = None) -> list[Row]:
+        """Estimate again without the pixels where the H×W array `drawn` is true."""
+        return self._each(
+            f"light from {EXCLUDED}", file, lambda it: it.by_stroke(EXCLUDED, drawn, image)
+        )
+
+    def reestimate(
+        self,
+        files: Files,
+        method: str | None = None,
+        *,
+        progress: Progress | None = None,
+        **changes: Any,
+    ) -> list[Row]:
+        """Estimate each image again, with settings of its own.
+
+        Parameters
+        ----------
+        method
+            It starts from its default options, and the run's blank frame. With none named, the
+            row keeps its method, options and drawn region, or its typed or copied light.
+        **changes
+            Options, `encoding`, `black_level` and `white_level`, as for `estimate`. A change of
+            encoding or levels alone is no verdict: the row stays unreviewed.
+
+        Raises
+        ------
+        SomeFailed
+            If some images give no estimate. The change to the others is stored.
+        """
+        action = f"estimate with {method}" if method else "estimate again"
+        return self._each(action, files, lambda it: it.afresh(method, changes), progress)
 
     def copy_light(self, source: str, files: Files) -> list[Row]:
-        """Give images the light that `source` has now."""
+        """Give images the whole correction that `source` has now."""
         row = self.row(source)
-        if row.light is None:
+        if row.light is None or not row.light.is_measured:
             raise MsgpError(f"{row.name} has no light to copy. Choose another image, or fix it.")
-        fix = ("copied", row.light.lent(), {"from": source}, None)
-        targets = [file for file in _names(files) if file != source]
-        return self._change(f"copy the light of {row.name}", targets, state=FIXED, new_fix=fix)
+        fix = Fix(COPIED, row.light, {"from": row.file})
+        targets = (file for file in self._names(files) if file != row.file)
+        edits = {file: self._fixer(file).borrowed(fix) for file in targets}
+        return self._apply(f"copy the light of {row.name}", edits)
 
     def clear_light(self, files: Files) -> list[Row]:
-        """Go back to the run's light."""
-        return self._change("clear the fixed light", files, state=UNREVIEWED, fix=None)
+        """Go back to the run's light, encoding and levels, unreviewed."""
+        edit = {"state": UNREVIEWED, "fix": None, "reading": None}
+        return self._change("clear the fixed light", files, lambda _: edit)
+
+    # Learning
+
+    def examples(self, progress: Progress | None = None) -> list[Example]:
+        """The accepted and fixed images, as training takes them."""
+        fixers = [self._fixer(row.file) for row in self.rows() if row.is_truth]
+        return learning.examples_of(fixers, progress or ignore_progress)
+
+    def learn(self, progress: Progress | None = None) -> learning.Learning:
+        """Learn from the fixes and, if that is a gain, estimate the unreviewed rows again.
+
+        They stay unreviewed, and one `undo` gives them all back their lights.
+        """
+        progress = progress or ignore_progress
+        model = fit(self.examples(portion(progress, 0, 0.15)), portion(progress, 0.15, 0.4))
+        if not model.is_gain:
+            return learning.Learning(model.summary, False, [], self.suggest(), None)
+        path = rig.as_file("model", model, self.output)
+        fixers = [self._fixer(it.file) for it in self.rows() if learning.is_open_to_learning(it)]
+        edits, _ = for_each(
+            fixers, partial(learning.relearned, model=path), portion(progress, 0.4, 1)
+        )
+        rows = self._apply("learn from the fixes", edits)
+        summary = f"{model.summary} Unreviewed images estimated again: {len(rows):,}."
+        return learning.Learning(summary, True, rows, self.suggest(), path)
+
+    def suggest(self, count: int = 10) -> list[Row]:
+        """The unreviewed rows that are most worth annotating next, best first."""
+        return learning.suggest(self.rows(), count)
+
+    # History and export
 
     @property
     def last_change(self) -> str | None:
         """What `undo` would take back, in words."""
-        return self._store.value("SELECT description FROM changes WHERE NOT undone ORDER BY -id")
+        return self._store.last_change()
+
+    def history(self) -> list[Change]:
+        """Every change ever made, oldest first."""
+        return [
+            Change(it["time"], it["reviewer"], it["description"], bool(it["undone"]))
+            for it in self._store.changes()
+        ]
 
     def undo(self) -> list[Row]:
         """Take back the latest change, even one from before the collection was closed."""
-        with self._store.transaction():
-            change = self._store.value("SELECT max(id) FROM changes WHERE NOT undone")
-            self._store.query("UPDATE changes SET undone = 1 WHERE id = ?", change)
-        touched = "images.id IN (SELECT image FROM annotations WHERE change = ?)"
-        return [row_of(record, self.settings) for record in self._store.records(touched, change)]
+        return [row_of(record, self.settings) for record in self._store.undo()]
+
+    @property
+    def unexported(self) -> int:
+        """The number of images that have been changed since the last export."""
+        return self._store.count_unexported()
 
     def export(
         self, *, images: bool = True, overwrite: bool = False, progress: Progress | None = None
     ) -> Summary:
-        """Bring the corrected files (if `images`), the CSV and the report up to date."""
-        return run_collection(
-            self.output, write_images=images, overwrite=overwrite, progress=progress
-        )
+        """Bring the corrected files (if `images`), the tables, masks and report up to date."""
+        return self._run(write_images=images, overwrite=overwrite, progress=progress)
 
     def rerun(self, *, overwrite: bool = False, progress: Progress | None = None) -> Summary:
         """Run again with the stored settings: finish the job, and take in new files."""
-        return run_collection(self.output, find_new=True, overwrite=overwrite, progress=progress)
+        return self._run(find_new=True, overwrite=overwrite, progress=progress)
 
     def relocate(self, source: str | PathLike[str]) -> None:
         """Say where the input folder is, after it has moved away from the output folder."""
         folder = Path(source).expanduser().resolve()
         if not any((folder / record["file"]).exists() for record in self._store.records()):
             raise FileError(f"{folder} holds none of this run's images. Choose its input folder.")
-        old = self.settings.source
-        moved: dict[str, Any] = {
-            name: folder / path.relative_to(old)
-            for name, path in vars(self.settings).items()
-            if isinstance(path, Path) and path.is_relative_to(old)  # masks and a reference too
-        }
-        self.settings = replace(self.settings, **moved)
+        self.settings = self.settings.with_source_at(folder)
         self._store.save_settings(self.settings)
+
+    def _run(self, **arguments: Any) -> Summary:
+        try:
+            return run_collection(self.output, **arguments)
+        finally:
+            self.settings = self._load_settings()
 
     def _load_settings(self) -> Settings:
         settings = self._store.settings()
@@ -182,78 +383,54 @@ class Collection:
             raise FileError(f"The run in {self.output} stopped before it began. Run it again.")
         return settings
 
-    def _record(self, file: str) -> Record:
-        record = self._store.record(file)
+    def _record(self, file: str | PathLike[str]) -> Record:
+        if not isinstance(file, str | PathLike):
+            raise MsgpError(f"An image is named by the `file` of its row, not by {file!r:.40}.")
+        record = self._store.record(file if isinstance(file, str) else Path(file).as_posix())
+        path = Path(file).expanduser()
+        for name in (path, path.absolute().parent.resolve() / path.name) if not record else ():
+            inside = name.is_relative_to(self.settings.source)
+            relative = name.relative_to(self.settings.source) if inside else name
+            record = record or self._store.record(relative.as_posix())
         if record is None:
-            raise MsgpError(f"{file!r} is not in this collection. Use the `file` of a row.")
+            raise MsgpError(f"{str(file)!r} is not in this collection. Use the `file` of a row.")
         return record
 
-    def _change(
+    def _fixer(self, file: str) -> Fixer:
+        return Fixer(self._store, self.settings, self._record(file))
+
+    def _names(self, files: Files) -> list[str]:
+        several = [files] if isinstance(files, str | PathLike) else files
+        return list(dict.fromkeys(self._record(file)["file"] for file in several))
+
+    def _change(self, action: str, files: Files, edit: Callable[[Fixer], Edit]) -> list[Row]:
+        return self._apply(action, {file: edit(self._fixer(file)) for file in self._names(files)})
+
+    def _each(
         self,
         action: str,
         files: Files,
-        new_fix: tuple[str, Light, dict[str, Any], bytes | None] | None = None,
-        **values: Any,
+        edit: Callable[[Fixer], Edit],
+        progress: Progress | None = None,
     ) -> list[Row]:
-        store, settings, names = self._store, self.settings, _names(files)
-        with store.transaction():
-            records = [self._record(file) for file in names]
-            if new_fix and records:
-                how, light, details, region = new_fix
-                values["fix"] = store.insert(
-                    "INSERT INTO fixes VALUES (NULL, ?, ?, ?, ?)",
-                    *(how, light.to_json(), json.dumps(details), region),
-                )
-                values["fixed_light"] = light.to_json()
-            elif "fix" in values:
-                values["fixed_light"] = None
-            changed = [
-                (record["id"], *new)
-                for record in records
-                if (new := _annotation(record, values, settings))
-                != _annotation(record, {}, settings)
-            ]
-            if changed:
-                subject = self.row(names[0]).name if len(names) == 1 else f"{len(changed)} images"
-                change = store.insert(
-                    "INSERT INTO changes (time, description) VALUES (?, ?)",
-                    datetime.now(UTC).isoformat(timespec="seconds"),
-                    f"{action} ({subject})",
-                )
-                store.insert_many(
-                    "INSERT INTO annotations (change, image, state, note, fix, seen_key, "
-                    "seen_light) VALUES (?, ?, ?, ?, ?, ?, ?)",
-                    ((change, *annotation) for annotation in changed),
-                )
-        return [self.row(file) for file in names]
+        """As `_change`, for slow edits that can fail for one image and not another."""
+        fixers = [self._fixer(file) for file in self._names(files)]
+        edits, causes = for_each(fixers, edit, progress or ignore_progress)
+        rows = self._apply(action, edits)
+        if causes:
+            raise SomeFailed(causes, rows)
+        return rows
+
+    def _apply(self, action: str, edits: dict[str, Edit]) -> list[Row]:
+        if not isinstance(self.reviewer, str):
+            raise MsgpError(f"The reviewer is a name, not {self.reviewer!r}. Use '' for none.")
+        annotate(self._store, self.settings, action, self.reviewer.strip(), edits)
+        return [self.row(file) for file in edits]
 
 
-def _annotation(record: Record, values: dict[str, Any], settings: Settings) -> tuple[Any, ...]:
-    """State, note, fix, and the file and light that were judged, with `values` applied."""
-    new = record | values
-    state = new["state"] or UNREVIEWED
-    if state == UNREVIEWED and new["fix"]:
-        state = FIXED
-    seen = record["seen_key"], record["seen_light"]
-    if state == UNREVIEWED:
-        seen = None, None
-    elif "state" in values:
-        light = light_of(new)
-        seen = picture_key(record, settings), light and json.dumps(light.illuminant)
-    return state, new["note"] or "", new["fix"], *seen
-
-
-def _names(files: Files) -> list[str]:
-    return [files] if isinstance(files, str) else list(dict.fromkeys(files))
-
-
-def _pack(region: ArrayLike | None) -> bytes | None:
-    if region is None:
-        return None
-    buffer = BytesIO()
-    np.save(buffer, np.asarray(region, dtype=bool))
-    return zlib.compress(buffer.getbuffer(), 3)
-
-
-def _unpack(packed: bytes) -> NDArray[np.bool_]:
-    return np.load(BytesIO(zlib.decompress(packed)), allow_pickle=False)
+def _tags(tags: Tags) -> list[str]:
+    texts = list(tags) if isinstance(tags, Iterable) and not isinstance(tags, str) else [tags]
+    if not all(isinstance(text, str) for text in texts):
+        raise MsgpError(f"Tags are text, such as ['leaf', 'wet']; got {tags!r}.")
+    words = (" ".join(part.split()) for text in texts for part in re.split("[,;]", str(text)))
+    return list(dict.fromkeys(filter(None, words)))

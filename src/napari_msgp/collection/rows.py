@@ -8,15 +8,20 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..color.angles import angular_error
-from .lights import Light, result_key
-from .settings import Settings
-from .store import Record, Store, as_bytes
+from .fingerprints import digest_of_values
+from .lights import UNCORRECTED, Light, result_key, stored_light
+from .settings import Reading, Settings
+from .store import Only, Record, Store, as_bytes
 
-UNREVIEWED, ACCEPTED, REJECTED, FIXED = STATES = ("unreviewed", "accepted", "rejected", "fixed")
-FIXES = ("neutral region", "excluded region", "other method", "copied")
+STATES = ("unreviewed", "accepted", "rejected", "fixed", "original")
+UNREVIEWED, ACCEPTED, REJECTED, FIXED, ORIGINAL = STATES
 
-# A file that has gone is listed for as long as a person's work or a corrected file remains of it.
-_LISTED = "present OR output_key IS NOT NULL OR state != 'unreviewed' OR note != ''"
+# The ways in which a person sets a light; and two by which a row gets another automatic one.
+FIXES = ("neutral region", "excluded region", "other method", "copied", "typed")
+NEUTRAL, EXCLUDED, OTHER_METHOD, COPIED, TYPED = FIXES
+LEARNED, OWN_SETTINGS = "learned", "own settings"
+
+MUCH_CLIPPED = 0.1  # of the pixels
 _VISIBLE_SHIFT = 1.0  # degrees
 
 
@@ -30,14 +35,22 @@ class Row:
         Its path from the input folder, with "/". It names the row in all calls.
     status
         "ok", "failed" (see `error`), "missing" (no longer in the input) or "pending".
-    light
-        The light that corrects it: the fixed one, or else the run's.
+    light, auto_light
+        The light that corrects it; and the run's, which is the same unless another was set.
     origin
-        Where that came from: the run's mode, or how it was fixed.
-    details
-        What else was stored with the fix.
+        Where `light` came from: the run's mode, how it was set in review, or "original".
+    details, has_region
+        What else was stored with a fix, and whether a drawn region was.
     confidence, warnings
         The light's, and any doubts about the file or about using that light for it.
+    reading, has_own_reading
+        The encoding and levels that it is read with, and whether they differ from the run's.
+    encoding, is_assumed
+        The curve that this comes to, and whether neither the file nor a person stated it.
+    camera, captured
+        The camera, and the time in ISO 8601, where the file states them.
+    state, note, tags, reviewer, reviewed_at
+        The annotation, who gave its verdict, and when (UTC).
     output, clipped
         The corrected file's path from the output folder, if that file is up to date; and the
         share of its pixels that the correction clipped.
@@ -59,10 +72,24 @@ class Row:
     output: str
     clipped: float | None
     outdated: bool
+    auto_light: Light | None = None
+    has_region: bool = False
+    reading: Reading = Reading()  # noqa: RUF009 (it cannot be changed)
+    has_own_reading: bool = False
+    is_assumed: bool = False
+    camera: str = ""
+    captured: str = ""
+    tags: tuple[str, ...] = ()
+    reviewer: str = ""
+    reviewed_at: str = ""
 
     @property
     def name(self) -> str:
         return printable(self.file)
+
+    @property
+    def basis(self) -> str:
+        return self.light.basis if self.light else ""
 
     @property
     def is_fixed(self) -> bool:
@@ -76,9 +103,15 @@ class Row:
         return self.status == "ok" and bool(self.warnings) and unjudged
 
     @property
+    def is_truth(self) -> bool:
+        """Whether a person vouches for its light, on the file as it is now."""
+        is_judged = self.state in (ACCEPTED, FIXED) and not self.outdated
+        return is_judged and self.status == "ok" and bool(self.light and self.light.is_measured)
+
+    @property
     def light_from(self) -> str:
         """`origin`, with the file that a copied light came from."""
-        is_copy = self.origin == "copied" and "from" in self.details
+        is_copy = self.origin == COPIED and "from" in self.details
         return printable(f"copied from {self.details['from']}") if is_copy else self.origin
 
 
@@ -87,25 +120,37 @@ def printable(text: str) -> str:
     return text if text.isascii() else as_bytes(text).decode(errors="backslashreplace")
 
 
-def light_of(record: Record) -> Light | None:
-    stored = record["fixed_light"] or record["light"]
-    return Light.from_json(stored) if stored else None
+def listed_rows(store: Store, settings: Settings) -> Iterator[tuple[Record, Row]]:
+    return ((record, row_of(record, settings)) for record in store.records(Only.LISTED))
+
+
+def reading_of(record: Record, settings: Settings) -> Reading:
+    own = record["reading"]
+    return Reading.from_stored(json.loads(own)) if own else settings.reading
+
+
+def light_of(record: Record, settings: Settings) -> Light | None:
+    """The light that an export applies, without its maps."""
+    return _applied(record, stored_light(record["light"]), settings)[0]
+
+
+def shading_in(light: Light | None, settings: Settings) -> Light | None:
+    """A light of the run, if its maps are those of the blank and dark frames and nothing more."""
+    return light if settings.shading_digests and settings.method != "local" else None
 
 
 def picture_key(record: Record, settings: Settings) -> str | None:
-    """A name for the image as it is read, before any correction."""
-    return record["digest"] and result_key(record["digest"], None, settings)
-
-
-def listed_records(store: Store) -> Iterator[Record]:
-    return store.records(_LISTED)
+    """A name for the image as a method sees it, before its light is removed."""
+    key = record["digest"] and result_key(record["digest"], None, reading_of(record, settings))
+    shading = settings.shading_digests
+    return digest_of_values([key, shading]) if key and shading else key
 
 
 def row_of(record: Record, settings: Settings) -> Row:
-    is_read = record["encoding"] is not None
-    light = light_of(record) if is_read or record["fix"] else None
+    is_read, state = record["encoding"] is not None, record["state"] or UNREVIEWED
+    auto_light = stored_light(record["light"]) if is_read else None
+    light, origin = _applied(record, auto_light, settings)
     error = record["error"] or ("" if light else record["no_estimate"]) or ""
-    state = record["state"] or UNREVIEWED
     if not record["present"]:
         status, error = "missing", "The file is no longer in the input."
     elif error:
@@ -113,46 +158,118 @@ def row_of(record: Record, settings: Settings) -> Row:
     else:
         status = "ok" if light and is_read else "pending"
 
-    warnings = [*(light.warnings if light else ()), *json.loads(record["warnings"] or "[]")]
-    confidence = light.confidence if light else None
-    if light and record["space"] not in (None, light.space):
-        confidence = 0.0
-        warnings.append(
-            "The light was measured in other colours than this file's (one is camera RAW), so the "
-            "correction is wrong. Give this image a light of its own."
-        )
-    if settings.masks and not record["mask"] and settings.mode != "reference" and not record["fix"]:
-        warnings.append("The folder of masks has none for this image, so all of it was used.")
-    if change := _change_since_review(record, light, settings):
-        warnings.append(f"{change} Review it again.")
-    is_written = record["output_key"] == result_key(record["digest"], light, settings)
-    if record["output_key"] and not is_written and not record["fix"]:
+    has_fix = origin == record["how"]
+    details = json.loads(record["details"]) if has_fix else {}
+    reading = reading_of(record, settings)
+    read_as = json.loads(record["reading"])["read_as"] if record["reading"] else record
+    is_written = record["output_key"] == result_key(record["digest"], light, reading)
+    clipped = record["clipped"] if is_written else None
+    change = _change_since_review(record, light, settings)
+    confidence = light.confidence if light and state != ORIGINAL else None
+    warnings = list(light.warnings if light else ())
+    if not record["reading"]:  # the file's own doubts arose under the run's reading
+        warnings += json.loads(record["warnings"] or "[]")
+    if light and state != ORIGINAL:
+        if record["space"] not in (None, light.space):
+            confidence = 0.0
+            warnings.append(
+                "The light was measured in other colours than this file's (one is camera RAW), so "
+                "the correction is wrong. Give this image a light of its own."
+            )
+        expected = record["expected_clipped"] if has_fix else None
+        warnings += _clipping_doubts(expected if clipped is None else clipped)
+        warnings += _run_doubts(record, light, settings)
+    if is_written:
+        warnings += json.loads(record["output_warnings"] or "[]")
+    if change:
+        warnings.append(change)
+    if (
+        record["output_key"]
+        and not is_written
+        and not (has_fix or record["reading"] or state == ORIGINAL)
+    ):
         warnings.append(f"The corrected file {record['output']} is from an earlier result.")
     return Row(
         file=record["file"],
         status=status,
         error=printable(error),
         light=light,
-        origin=record["how"] or (settings.mode if light else ""),
-        details=json.loads(record["details"] or "{}"),
+        auto_light=auto_light,
+        origin=origin,
+        details=details,
+        has_region=has_fix and bool(record["has_region"]),
         confidence=confidence,
         warnings=tuple(dict.fromkeys(map(printable, warnings))),
-        encoding=record["encoding"] or "",
+        reading=reading,
+        has_own_reading=reading != settings.reading,
+        encoding=read_as["encoding"] or "",
+        is_assumed=bool(read_as["assumed"]),
+        camera=record["camera"] or "",
+        captured=record["captured"] or "",
         state=state,
         note=record["note"] or "",
+        tags=tuple(json.loads(record["tags"] or "[]")),
+        reviewer=record["reviewer"] or "",
+        reviewed_at=record["reviewed_at"] or "",
         output=record["output"] if is_written else "",
-        clipped=record["clipped"] if is_written else None,
-        outdated=bool(change),
+        clipped=clipped,
+        outdated=bool(change) and state != UNREVIEWED,
     )
 
 
+def _applied(
+    record: Record, auto_light: Light | None, settings: Settings
+) -> tuple[Light | None, str]:
+    """The light in force, and its origin."""
+    if record["state"] == ORIGINAL:
+        return UNCORRECTED, ORIGINAL
+    has_lapsed = record["state"] == UNREVIEWED and record["replaces"] not in (
+        None,
+        result_key(record["digest"], auto_light, settings.reading),
+    )
+    if not record["fix"] or has_lapsed:
+        return auto_light, settings.mode if auto_light else ""
+    fixed, shading = Light.from_json(record["fixed_light"]), shading_in(auto_light, settings)
+    # Shading belongs to the rig, so a light from anywhere gets the run's.
+    if shading and not (fixed.size or record["own_shading"]):
+        fixed = fixed.with_shading_of(shading)
+    return fixed, record["how"]
+
+
+def _clipping_doubts(share: float | None) -> list[str]:
+    if share is None or share < MUCH_CLIPPED:
+        return []
+    return [
+        f"Under this light about {share:.0%} of the pixels are clipped, and lose their colour. "
+        "Check that it is the right light for this image."
+    ]
+
+
+def _run_doubts(record: Record, light: Light, settings: Settings) -> Iterator[str]:
+    """Where the run's mask or blank frame is not what its user would take it to be."""
+    if settings.masks and not record["mask"] and settings.mode != "reference" and not record["fix"]:
+        yield "The folder of masks has none for this image, so all of it was used."
+    if record["own_shading"]:
+        return
+    if settings.shading_digests and not light.size:
+        yield "The run's blank or dark frame is not applied to this image. Estimate it again."
+    yield from settings.flat_warnings
+
+
 def _change_since_review(record: Record, light: Light | None, settings: Settings) -> str:
-    if record["state"] in (None, UNREVIEWED) or record["digest"] is None:
+    state = "kept as it is" if record["state"] == ORIGINAL else record["state"]
+    if state is None or record["digest"] is None:
         return ""
     if record["seen_key"] not in (None, picture_key(record, settings)):
-        return f"The file, its encoding or its levels have changed since it was {record['state']}."
+        what = "encoding, its levels or its blank frame"
+        changed = f"The file, its {what if settings.shading_digests else 'encoding or its levels'}"
+        if state == UNREVIEWED:
+            return f"{changed} have changed since it got its own settings. Estimate it again."
+        return f"{changed} have changed since it was {state}. Review it again."
     if light and record["seen_light"]:
         shift = angular_error(json.loads(record["seen_light"]), light.illuminant)
         if shift > _VISIBLE_SHIFT:
-            return f"The light has moved by {shift:.1f}° since the image was {record['state']}."
+            return (
+                f"The light has moved by {shift:.1f}° since the image was {state}. Review it again."
+            )
     return ""

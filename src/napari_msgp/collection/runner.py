@@ -11,19 +11,17 @@ from pathlib import Path
 
 from ..errors import FileError, MsgpError
 from ..progress import Progress, ignore_progress, portion
-from . import inventory
-from .cluster import cluster_client, on_cluster
+from . import inventory, rig
 from .discovery import find_images, mask_finder
 from .lights import Light, result_key
-from .outputs import CSV_NAME, NO_OUTPUT, REPORT_NAME, Outputs, exclusive_use
-from .report import write_report
-from .rows import REJECTED, light_of
-from .scheduling import Scheduler, on_threads
+from .outputs import NO_OUTPUT, Outputs, exclusive_use
+from .publishing import publish
+from .rows import REJECTED, light_of, reading_of
+from .scheduling import Scheduler, cluster_client, on_cluster, on_threads
 from .settings import Settings
-from .sharing import reference_light, share_lights
-from .store import PAGE, Record, Store
+from .sharing import POOLING_MODES, lend_reference, pool_lights, reference_light
+from .store import PAGE, Only, Record, Store
 from .summary import Summary, summarize
-from .table import write_table
 from .work import Job, Outcome, cause_of
 
 RECORD_EVERY = 0.5  # seconds; a killed run loses no more work than this
@@ -42,18 +40,25 @@ def run_collection(
     progress: Progress | None = None,
 ) -> Summary:
     """Run with new `settings` (and `files`, for a list), or with those in the store."""
+    progress = progress or ignore_progress
     with (
         cluster_client(scheduler) as client,
         exclusive_use(output) as staging,
         closing(Store(output, create=settings is not None)) as store,
     ):
-        run = _Run(store, settings, staging, overwrite, progress or ignore_progress)
+        changes = store.changes()  # any that are made meanwhile wait for the next export
+        run = _Run(store, settings, staging, overwrite, progress)
         write = not run.settings.estimate_only if write_images is None else write_images
         schedule = partial(on_cluster, client) if client else partial(on_threads, workers)
         if write_images is not False or run.settings.source.is_dir():
             run.take_stock(files, find_new)
             run.correct(schedule, write)
-        return run.publish()
+        summary = summarize(store, run.settings, run.done, run.skipped)
+        publish(store, run.settings, run.outputs, summary)
+        if write or run.settings.estimate_only:
+            store.mark_exported(changes)
+        progress(1.0)
+        return summary
 
 
 class _Run:
@@ -65,8 +70,7 @@ class _Run:
         overwrite: bool,
         progress: Progress,
     ) -> None:
-        self.previous = store.settings()
-        settings = settings or self.previous
+        settings = settings or store.settings()
         assert settings is not None
         self.store, self.settings, self.staging, self.progress = store, settings, staging, progress
         self.outputs = Outputs(store, settings, staging, overwrite)
@@ -76,82 +80,102 @@ class _Run:
         self.done: Counter[str] = Counter()
 
     def take_stock(self, files: Iterable[str] | None, find_new: bool) -> None:
-        store, settings, tick = self.store, self.settings, partial(self.progress, 0.0)
+        store, settings = self.store, rig.with_digests(self.settings)
+
+        def tick(_: float = 0) -> None:
+            self.progress(0.0)
+
         if not settings.source.is_dir():
             raise FileError(f"The input folder {settings.source} is gone. Say where it is now.")
         self.find_mask = mask_finder(settings.masks)
-        self.reference = reference_light(settings, self.find_mask, lambda _: tick())
-        if settings != self.previous:
-            self.outputs.withdraw_tables()
-        self._adopt_settings()
+        if not settings.derives_flat:  # first, so that a bad reference changes nothing
+            self.reference = reference_light(settings, tick)
+        self._adopt(settings)
         if not settings.is_list:
-            files = find_images(settings.source, settings.masks, self.skipped)
+            files = find_images(settings.source, settings.helper_paths, self.skipped)
         if files is not None:
             inventory.register(store, files, tick, add_new=find_new)
         inventory.name_outputs(store)
         inventory.follow_renames(store, settings, tick)
         inventory.notice_changes(store, settings, tick)
+        if settings.derives_flat:
+            self._adopt(rig.with_derived_flat(store, settings, tick))
+            self.reference = reference_light(self.settings, tick)
 
-    def _adopt_settings(self) -> None:
-        previous, settings, store = self.previous or self.settings, self.settings, self.store
+    def _adopt(self, settings: Settings) -> None:
+        store, previous = self.store, self.store.settings()
+        if settings != previous:
+            self.outputs.withdraw_records()
         with store.transaction():
-            if not settings.estimates_like(previous):
-                store.query("UPDATE images SET estimate = NULL, no_estimate = NULL, light = NULL")
-            elif settings.mode != previous.mode:
-                own = "estimate" if settings.mode == "image" else "NULL"
-                store.query(f"UPDATE images SET light = {own}")
+            if previous and not settings.estimates_like(previous):
+                store.update_all(**inventory.NO_ESTIMATE)
+            elif previous and settings.mode != previous.mode:
+                store.update_all(light=None)
+                if settings.mode == "image":
+                    store.give_each_its_own_light()
             # The cause may have passed: a full disk, a missing extra, a file's permissions.
-            store.query("UPDATE images SET error = NULL WHERE error IS NOT NULL")
+            store.update_all(error=None)
             store.save_settings(settings)
+        self.settings = settings
 
     def correct(self, schedule: Scheduler, write: bool) -> None:
-        progress = portion(self.progress, 0, 0.99)
-        pools = self.settings.mode in ("collection", "folder")
-        if pools and self._carry_out(schedule, self._estimates, portion(progress, 0, 0.4)):
-            progress = portion(progress, 0.4, 1)
-        share_lights(self.store, self.settings, self.reference)
+        store, settings, progress = self.store, self.settings, portion(self.progress, 0, 0.99)
+        pools = settings.mode in POOLING_MODES
+        share = 0.4 if pools else 0.05
+        if self._carry_out(
+            schedule, partial(self._first_looks, pools), portion(progress, 0, share)
+        ):
+            progress = portion(progress, share, 1)
+        if self.reference:
+            lend_reference(store, settings, self.reference)
+        elif pools:
+            pool_lights(store, settings)
         if write:
             self._withdraw_rejected()
         self._carry_out(schedule, partial(self._corrections, write), progress)
+        store.drop_unused_maps()
 
-    def publish(self) -> Summary:
-        store, settings = self.store, self.settings
-        summary = summarize(store, settings, self.done, self.skipped)
-        writers: dict[str, Callable[[Path], None]] = {
-            CSV_NAME: partial(write_table, store, settings),
-            REPORT_NAME: partial(write_report, store, settings, summary),
-        }
-        for name, write in writers.items():
-            if kept := self.outputs.replace_table(name, write):
-                summary.notices.append(f"{name} was edited or not ours; it is now {kept.name}.")
-        self.progress(1.0)
-        return summary
+    def _needs_estimate(self, record: Record) -> bool:
+        return self.settings.mode != "reference" and not (
+            record["estimate"] or record["no_estimate"]
+        )
 
-    def _estimates(self) -> Iterator[Job]:
-        for record in self.store.records("present AND estimate IS NULL AND no_estimate IS NULL"):
-            yield self._job(record, estimate=True, render=False, write=False)
+    def _first_looks(self, pools: bool) -> Iterator[Job]:
+        """Where what is applied depends on more than one estimate, the run's are made first."""
+        for record in self.store.records(Only.PRESENT if pools else Only.ANNOTATED):
+            estimate = self._needs_estimate(record)
+            is_special = pools or record["fix"] or record["reading"]
+            if record["present"] and is_special and (estimate or record["camera"] is None):
+                light = light_of(record, self.settings)
+                yield self._job(record, light, estimate=estimate, render=False, write=False)
 
     def _corrections(self, write: bool) -> Iterator[Job]:
-        for record in self.store.records("present AND error IS NULL"):
-            is_estimated = record["estimate"] or record["no_estimate"]
-            estimate = self.settings.mode == "image" and not is_estimated
-            light = light_of(record)
-            key = result_key(record["digest"], light, self.settings)
+        for record in self.store.records(Only.PRESENT):
+            if record["error"]:
+                continue
+            estimate, light = self._needs_estimate(record), light_of(record, self.settings)
+            key = result_key(record["digest"], light, reading_of(record, self.settings))
             wanted = write and record["state"] != REJECTED
             unwritten = wanted and light and key != record["output_key"]
-            if estimate or unwritten or key != record["thumbnail_key"]:
-                yield self._job(record, estimate=estimate, render=True, write=wanted)
+            is_unread = record["camera"] is None
+            if estimate or unwritten or is_unread or key != record["thumbnail_key"]:
+                light = light and self.store.with_maps(light)
+                yield self._job(record, light, estimate=estimate, render=True, write=wanted)
 
-    def _job(self, record: Record, *, estimate: bool, render: bool, write: bool) -> Job:
+    def _job(
+        self, record: Record, light: Light | None, *, estimate: bool, render: bool, write: bool
+    ) -> Job:
+        is_only_shown = render and not estimate  # the run's estimates use the run's reading
         return Job(
             file=record["file"],
             settings=self.settings,
             staging=self.staging,
             digest=record["digest"],
+            reading=reading_of(record, self.settings) if is_only_shown else self.settings.reading,
             mask=self.find_mask(record["file"]) if estimate else None,
             estimate=estimate,
             render=render,
-            light=light_of(record),
+            light=light,
             output=record["output"] if write else None,
             thumbnail_key=record["thumbnail_key"],
             output_key=record["output_key"],
@@ -159,10 +183,11 @@ class _Run:
 
     def _withdraw_rejected(self) -> None:
         # The output of a missing input stays: it may be the last copy of the picture.
-        for record in self.store.records("present AND state = ? AND output_key NOT NULL", REJECTED):
+        for record in self.store.records(Only.REJECTED_BUT_WRITTEN):
             try:
                 self.outputs.withdraw(record)
-            except OSError as error:
+                self.outputs.sync()
+            except (OSError, MsgpError) as error:
                 self.store.update(record["id"], error=cause_of(error))
             else:
                 self.store.update(record["id"], **NO_OUTPUT)
@@ -173,7 +198,7 @@ class _Run:
         total = sum(1 for _ in jobs())
         if not total:
             return 0
-        self.outputs.withdraw_tables()
+        self.outputs.withdraw_records()
         waiting: list[Outcome] = []
         finished, recorded = 0, time.monotonic()
         try:
@@ -204,17 +229,20 @@ class _Run:
                 else:
                     outcome.columns |= outcome.output_columns
                     arrivals.append((outcome.staged, record))
+        self.outputs.sync()
         with store.transaction():
             for outcome, record in zip(outcomes, records, strict=True):
                 store.update(record["id"], **outcome.columns)
-                self.done["estimated"] += "estimate" in outcome.columns
-                if outcome.thumbnail:
-                    sql = "INSERT OR REPLACE INTO thumbnails VALUES (?, ?)"
-                    store.query(sql, record["id"], outcome.thumbnail)
+                if outcome.estimate:
+                    store.save_maps(outcome.estimate)
+                    self.done["estimated"] += 1
+                if outcome.pictures:
+                    store.save_pictures(record["id"], *outcome.pictures)
         for staged, record in arrivals:
             try:
-                staged.replace(store.folder / record["output"])
+                self.outputs.put(staged, record["output"])
                 self.done["written"] += 1
             except OSError as error:
                 cause = f"Cannot write {record['output']}: {error.strerror}."
                 store.update(record["id"], error=cause, **NO_OUTPUT)
+        self.outputs.sync()

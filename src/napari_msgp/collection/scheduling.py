@@ -1,21 +1,32 @@
-"""Run jobs on Dask's threads on this machine.
+"""Where jobs run: on Dask's threads here, or on a cluster whose workers see the same files.
 
 Only a window of jobs is handed over at a time, so memory does not depend on their number.
 """
 
+import logging
 import queue
+import sys
 import threading
+import time
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 from typing import Any
 
+from .. import __version__
+from ..errors import MsgpError
 from ..progress import Cancelled
 from .work import Job, Outcome, do_job
 
 HEARTBEAT = 0.1  # seconds
 JOBS_PER_WORKER = 8
+CONNECT_TIMEOUT = 5  # seconds
+RECOUNT_EVERY = 1.0  # seconds; workers come and go under a job queue
+
+_KILLED_WORKERS = "Workers died on it each time. It may be damaged, or too large for their memory."
+log = logging.getLogger(__name__)
 
 Scheduler = Callable[[Iterator[Job]], Generator[Outcome | None, None, None]]
 """Gives outcomes as they come, and None at each heartbeat between. Closing it stops the work."""
@@ -56,7 +67,7 @@ def on_threads(workers: int | None, jobs: Iterator[Job]) -> Generator[Outcome | 
                     waiting += len(batch)
                 if not waiting:
                     return
-                result = next_or_none(finished)
+                result = _next_or_none(finished)
                 if isinstance(result, BaseException):
                     raise result
                 waiting -= result is not None
@@ -65,8 +76,137 @@ def on_threads(workers: int | None, jobs: Iterator[Job]) -> Generator[Outcome | 
             stopped.set()
 
 
-def next_or_none(results: queue.SimpleQueue[Any]) -> Any:
+def _next_or_none(results: queue.SimpleQueue[Any]) -> Any:
     try:
         return results.get(timeout=HEARTBEAT)
     except queue.Empty:
         return None
+
+
+@contextmanager
+def cluster_client(address: str | None) -> Iterator[Any]:
+    """A client of the scheduler at `address`; without one, the active client or None."""
+    if address is None:
+        yield _active_client()
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise MsgpError(
+            "A scheduler needs the 'cluster' extra. Install it with: pip install distributed"
+        ) from None
+    try:
+        client = Client(address, timeout=CONNECT_TIMEOUT, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        cause = "no answer" if isinstance(error, OSError) else error
+        raise MsgpError(
+            f"Cannot reach the Dask scheduler at {address} ({cause}). Check that it is running, "
+            "and give the address that it printed, such as tcp://10.0.0.1:8786."
+        ) from None
+    with client:
+        yield client
+
+
+def on_cluster(client: Any, jobs: Iterator[Job]) -> Generator[Outcome | None, None, None]:
+    suspects: list[Job] = []
+    yield from _stream(client, jobs, suspects)
+    # A file that kills its worker takes the jobs beside it along, so each gets a turn alone.
+    for job in suspects:
+        guilty: list[Job] = []
+        yield from _stream(client, iter([job]), guilty)
+        if guilty:
+            yield Outcome(job.file, {"error": _KILLED_WORKERS})
+
+
+def _stream(
+    client: Any, jobs: Iterator[Job], killed: list[Job]
+) -> Generator[Outcome | None, None, None]:
+    """Dask hands the jobs of a lost worker to another, a few times; then they are `killed`."""
+    finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    running: dict[Any, Job] = {}
+    threads, counted = -1, float("-inf")
+    try:
+        while True:
+            if time.monotonic() - counted > RECOUNT_EVERY:
+                threads, counted = _count_threads(client, threads), time.monotonic()
+            for job in islice(jobs, max(0, JOBS_PER_WORKER * max(threads, 1) - len(running))):
+                with _cluster_errors():
+                    future = client.submit(msgp_image, job, __version__, pure=False)
+                running[future] = job
+                future.add_done_callback(finished.put)
+            if not running:
+                return
+            done = [_next_or_none(finished), *(finished.get() for _ in range(finished.qsize()))]
+            with _cluster_errors():
+                outcomes = _fetch(client, {it: running.pop(it) for it in done if it}, killed)
+            yield from outcomes
+            yield None
+    finally:
+        if running and client.status == "running":
+            with suppress(OSError):
+                client.cancel(list(running))
+
+
+def _fetch(client: Any, done: dict[Any, Job], killed: list[Job]) -> list[Outcome]:
+    """In one request, since a round trip for each image would hold a large cluster back."""
+    from distributed import KilledWorker
+
+    try:
+        return client.gather(list(done))
+    except KilledWorker:
+        lost = next(it for it in done if isinstance(it.exception(), KilledWorker))
+        killed.append(done.pop(lost))
+        return _fetch(client, done, killed)
+
+
+def msgp_image(job: Job, version: str) -> Outcome:
+    """The task, under the name that the dashboard shows."""
+    if version != __version__:
+        raise MsgpError(
+            f"A worker has napari-msgp {__version__} and the driver {version}. Install the same."
+        )
+    for folder in (job.settings.source, job.staging):
+        if not folder.is_dir():
+            raise MsgpError(
+                f"A worker cannot see {folder}. Put the input and the output on a file system "
+                "that all machines mount at the same path."
+            )
+    for name, file in job.settings.option_files.items():
+        if job.estimate and not file.path.exists():
+            raise MsgpError(
+                f"A worker cannot see {file.path}, the file for {name}. Put it on a file system "
+                "that all machines mount at the same path."
+            )
+    return do_job(job)
+
+
+def _active_client() -> Any:
+    if "distributed" not in sys.modules:
+        return None
+    try:
+        return sys.modules["distributed"].default_client()
+    except ValueError:
+        return None
+
+
+def _count_threads(client: Any, before: int) -> int:
+    with _cluster_errors():
+        threads = sum(client.nthreads().values())
+    if threads == 0 and before != 0:
+        log.warning("The Dask scheduler has no workers. Waiting for some to join.")
+    return threads
+
+
+@contextmanager
+def _cluster_errors() -> Iterator[None]:
+    """A fault of the cluster ends the run. It is never recorded against a file."""
+    try:
+        yield
+    except MsgpError:
+        raise
+    except Exception as error:
+        raise MsgpError(
+            f"The Dask cluster failed ({type(error).__name__}: {str(error).strip()[:200]}). Check "
+            "that the scheduler is running, and that it and the workers have napari-msgp "
+            "installed; then run again to go on from here."
+        ) from None

@@ -2,49 +2,173 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..color.image import ColorImage, as_color_image
+from ..color.transfer import Encoding, parse_encoding
 from ..io.reading import read_image
 
 MODES = ("image", "collection", "folder", "reference")
+SHADING_OPTIONS = ("flat", "dark")
+
+
+class Reading(NamedTuple):
+    """How pixel values are read. "auto", 0 and None leave it to the file."""
+
+    encoding: str = "auto"
+    black_level: float = 0.0
+    white_level: float | None = None
+
+    @classmethod
+    def checked(
+        cls, encoding: Encoding, black_level: float | None, white_level: float | None
+    ) -> Reading:
+        image = as_color_image(np.zeros((1, 1, 3)), encoding, black_level, white_level)
+        curve = parse_encoding(encoding)
+        return cls(curve.name if curve else "auto", image.black_level, image.white_level)
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> Reading:
+        return cls(stored["encoding"], stored["black_level"], stored["white_level"])
+
+    def to_stored(self) -> dict[str, Any]:
+        return {
+            "encoding": self.encoding,
+            "black_level": self.black_level,
+            "white_level": self.white_level,
+        }
+
+
+@dataclass(frozen=True)
+class OptionFile:
+    """A file that an option names: a blank frame, a model or a chart's values."""
+
+    path: Path
+    digest: str = ""
 
 
 @dataclass(frozen=True)
 class Settings:
     """The arguments of `process_collection` that decide its results. Paths are absolute.
 
-    `source` is the input folder, or the folder that holds all of a list, if `is_list`.
+    Attributes
+    ----------
+    source
+        The input folder, or the folder that holds all of a list, if `is_list`.
+    options, option_files
+        The method's options: those that are plain values, and those that name a file.
+    derives_flat, flat_warnings
+        Whether the blank frame is made from the images themselves, and the doubts about it.
     """
 
     source: Path
     is_list: bool = False
     method: str = "msgp"
     options: dict[str, Any] = field(default_factory=dict)
+    option_files: dict[str, OptionFile] = field(default_factory=dict)
     mode: str = "image"
     reference: Path | None = None
     masks: Path | None = None
-    encoding: str = "auto"
-    black_level: float = 0.0
-    white_level: float | None = None
+    reading: Reading = field(default_factory=Reading)
     level: int | None = None
     max_pixels: int | None = None
     estimate_only: bool = False
+    derives_flat: bool = False
+    flat_warnings: tuple[str, ...] = ()
 
     @property
-    def pixel_meaning(self) -> tuple[str, float, float | None]:
-        return self.encoding, self.black_level, self.white_level
+    def all_options(self) -> dict[str, Any]:
+        """As `estimate` takes them."""
+        return self.options | {name: str(file.path) for name, file in self.option_files.items()}
+
+    @property
+    def shading_digests(self) -> list[str]:
+        return [self.option_files[it].digest for it in SHADING_OPTIONS if it in self.option_files]
+
+    @property
+    def helper_paths(self) -> list[Path]:
+        """The masks and the options' files, which are no images of the collection."""
+        paths = [self.masks, *(file.path for file in self.option_files.values())]
+        return [path for path in paths if path]
 
     def estimates_like(self, other: Settings) -> bool:
         """Whether an estimate made under the other settings holds under these."""
-        return all(
-            getattr(self, name) == getattr(other, name)
-            for name in ("method", "options", "level", "pixel_meaning")
+
+        def essence(of: Settings) -> tuple[Any, ...]:
+            digests = {name: file.digest for name, file in of.option_files.items()}
+            return of.method, of.options, digests, of.level, of.reading
+
+        return essence(self) == essence(other)
+
+    def read(self, path: Path, reading: Reading | None = None) -> ColorImage:
+        """The image in a file; by default with this run's encoding and levels."""
+        encoding, black_level, white_level = reading or self.reading
+        image = read_image(path, encoding=encoding, max_pixels=self.max_pixels)
+        return as_color_image(image, black_level=black_level, white_level=white_level)
+
+    def with_source_at(self, folder: Path) -> Settings:
+        """After a move of the input folder, which takes along all that lay in it."""
+
+        def moved(path: Path) -> Path:
+            is_inside = path.is_relative_to(self.source)
+            return folder / path.relative_to(self.source) if is_inside else path
+
+        files = self.option_files.items()
+        return replace(
+            self,
+            source=folder,
+            reference=self.reference and moved(self.reference),
+            masks=self.masks and moved(self.masks),
+            option_files={name: replace(file, path=moved(file.path)) for name, file in files},
         )
 
-    def read(self, path: Path) -> ColorImage:
-        """The image in a file, with this run's encoding and levels."""
-        image = read_image(path, encoding=self.encoding, max_pixels=self.max_pixels)
-        return as_color_image(image, black_level=self.black_level, white_level=self.white_level)
+    def to_stored(self, ways_to: Callable[[Path], list[str]]) -> dict[str, Any]:
+        return {
+            "source": ways_to(self.source),
+            "is_list": self.is_list,
+            "method": self.method,
+            "options": self.options,
+            "option_files": {
+                name: {"path": ways_to(file.path), "digest": file.digest}
+                for name, file in self.option_files.items()
+            },
+            "mode": self.mode,
+            "reference": self.reference and ways_to(self.reference),
+            "masks": self.masks and ways_to(self.masks),
+            **self.reading.to_stored(),
+            "level": self.level,
+            "max_pixels": self.max_pixels,
+            "estimate_only": self.estimate_only,
+            "derives_flat": self.derives_flat,
+            "flat_warnings": self.flat_warnings,
+        }
+
+    @classmethod
+    def from_stored(
+        cls, stored: Mapping[str, Any], locate: Callable[[list[str]], Path]
+    ) -> Settings:
+        """Format 1 lacks the keys that are read with a default."""
+        return cls(
+            source=locate(stored["source"]),
+            is_list=stored["is_list"],
+            method=stored["method"],
+            options=stored["options"],
+            option_files={
+                name: OptionFile(locate(file["path"]), file["digest"])
+                for name, file in stored.get("option_files", {}).items()
+            },
+            mode=stored["mode"],
+            reference=stored["reference"] and locate(stored["reference"]),
+            masks=stored["masks"] and locate(stored["masks"]),
+            reading=Reading.from_stored(stored),
+            level=stored["level"],
+            max_pixels=stored["max_pixels"],
+            estimate_only=stored["estimate_only"],
+            derives_flat=stored.get("derives_flat", False),
+            flat_warnings=tuple(stored.get("flat_warnings", ())),
+        )

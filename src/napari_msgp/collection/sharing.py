@@ -8,85 +8,99 @@ from __future__ import annotations
 
 from array import array
 from collections import Counter, defaultdict
-from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from ..color.angles import angular_error, robust_light
 from ..errors import MsgpError
+from ..io.masks import read_mask
 from ..progress import Progress
-from .lights import Light
+from .discovery import mask_finder
+from .lights import OTHER_LIGHT, Light, agreement, stored_light
 from .settings import Settings
-from .store import Record, Store
+from .store import Only, Record, Store
 from .work import measure
 
-# Degrees. Most estimates under one light scatter by less; daylight and tungsten differ by more.
-OTHER_LIGHT = 10.0
+POOLING_MODES = ("collection", "folder")
 
 
-def reference_light(
-    settings: Settings, find_mask: Callable[[str], Path | None], progress: Progress
-) -> Light | None:
+def reference_light(settings: Settings, progress: Progress) -> Light | None:
     path = settings.reference
     if path is None:
         return None
     inside = path.is_relative_to(settings.source)
-    mask = find_mask(path.relative_to(settings.source).as_posix() if inside else path.name)
+    name = path.relative_to(settings.source).as_posix() if inside else path.name
+    mask = mask_finder(settings.masks)(name)
     image = settings.read(path)
     try:
-        light = measure(image, mask, settings, progress).lent()
+        light = measure(image, read_mask(mask) if mask else None, settings, progress)
     except MsgpError as error:
         raise type(error)(f"The reference {path} gives no light. {error}") from None
+    if not light.is_measured:
+        raise MsgpError(f"The reference {path} gives no light. {' '.join(light.warnings)}")
     if settings.masks and mask is None:
         unmasked = "The folder of masks has none for the reference, so all of it was used."
         return replace(light, warnings=(*light.warnings, unmasked))
     return light
 
 
-def share_lights(store: Store, settings: Settings, reference: Light | None) -> None:
-    """Give each image the light of its group, unless the mode is a light for each."""
-    if reference is not None:
-        store.query("UPDATE images SET light = ?1 WHERE light IS NOT ?1", reference.to_json())
-    if settings.mode not in ("collection", "folder"):
-        return
+def lend_reference(store: Store, settings: Settings, reference: Light) -> None:
+    """Give each image the reference's whole correction. Its own row keeps the chart's fit too."""
+    assert settings.reference is not None
+    lent = reference.lent()
+    with store.transaction():
+        store.save_maps(reference)
+        store.update_all(light=lent.to_json())
+        if settings.reference.is_relative_to(settings.source) and (
+            record := store.record(settings.reference.relative_to(settings.source).as_posix())
+        ):
+            own = replace(lent, delta_e=reference.delta_e, corners=reference.corners)
+            store.update(record["id"], light=own.to_json())
+
+
+def pool_lights(store: Store, settings: Settings) -> None:
+    """Give each image the light of the collection, or of its folder."""
 
     def group_of(record: Record) -> str:
         return record["file"].rpartition("/")[0] if settings.mode == "folder" else ""
 
-    votes: defaultdict[str, Votes] = defaultdict(Votes)
-    for record in store.records("present AND estimate IS NOT NULL"):
-        votes[group_of(record)].add(Light.from_json(record["estimate"]))
-    lights = {group: cast.light(settings) for group, cast in votes.items()}
-    for page in store.pages("present AND (estimate IS NOT NULL OR no_estimate IS NOT NULL)"):
+    pools: defaultdict[str, _Pool] = defaultdict(_Pool)
+    for record in store.records(Only.ESTIMATED):
+        if (own := stored_light(record["estimate"])) and own.is_measured:
+            pools[group_of(record)].add(own)
+    lights = {group: pool.light() for group, pool in pools.items()}
+    for page in store.pages(Only.ESTIMATED):
         with store.transaction():
             for record in page:
-                shared = lights.get(group_of(record))
-                own = Light.from_json(record["estimate"]) if record["estimate"] else None
-                light = shared and _judged_by(shared, own).to_json()
-                if light != record["light"]:
-                    store.update(record["id"], light=light)
+                shared, own = lights.get(group_of(record)), stored_light(record["estimate"])
+                light = shared.judged_by(own, "shared light") if shared else own
+                if (text := light and light.to_json()) != record["light"]:
+                    store.update(record["id"], light=text)
 
 
-class Votes:
-    """The estimates of a group, at 32 bytes each."""
+class _Pool:
+    """The estimates of a group, as a few numbers each."""
 
     def __init__(self) -> None:
         self._by_space: dict[str, array[float]] = {}
+        self._first: dict[str, Light] = {}
         self._first_warnings: Counter[str] = Counter()
+        self._bases: Counter[str] = Counter()
 
     def add(self, light: Light) -> None:
         values = self._by_space.setdefault(light.space, array("d"))
-        values.extend((*light.illuminant, light.confidence))
+        values.extend((*light.illuminant, light.confidence, *np.ravel(light.matrix or np.eye(3))))
+        self._first.setdefault(light.space, light)
         self._first_warnings.update(light.warnings[:1])
+        self._bases[light.basis] += 1
 
-    def light(self, settings: Settings) -> Light:
+    def light(self) -> Light:
         """One robust light, in which confident estimates count for more."""
         # Lights in different cameras' colours cannot be averaged, so the commonest kind decides.
         space = max(self._by_space, key=lambda space: len(self._by_space[space]))
-        values = np.reshape(self._by_space[space], (-1, 4))
-        lights, confidences = values[:, :3], values[:, 3]
+        values, first = np.reshape(self._by_space[space], (-1, 13)), self._first[space]
+        lights, confidences, matrices = values[:, :3], values[:, 3], values[:, 4:]
         centre = robust_light(lights, confidences)
         spread = float(np.median(angular_error(lights, centre)))
         warnings = []
@@ -99,31 +113,13 @@ class Votes:
         if self._first_warnings.total() > len(lights) / 2:
             commonest = self._first_warnings.most_common(1)[0][0]
             warnings.append(f"Most of the estimates behind this light had a warning. {commonest}")
-        return Light(
-            tuple(centre.tolist()),
-            settings.method,
-            settings.options,
-            float(confidences.mean()) * _agreement(spread),
-            tuple(warnings),
-            space=space,
+        # The most typical of the matrices, since their median would not keep gray neutral.
+        typical = np.abs(matrices - np.median(matrices, axis=0)).sum(axis=1).argmin()
+        return replace(
+            first,  # for the method, its options and the rig's shading, which all have in common
+            illuminant=tuple(centre.tolist()),
+            confidence=float(confidences.mean()) * agreement(spread),
+            warnings=tuple(warnings),
+            basis=self._bases.most_common(1)[0][0],
+            matrix=first.matrix and matrices[typical].reshape(3, 3).tolist(),
         )
-
-
-def _judged_by(shared: Light, own: Light | None) -> Light:
-    """The shared light for one image, less confident the more that the image disagrees."""
-    apart = OTHER_LIGHT if own is None else float(angular_error(shared.illuminant, own.illuminant))
-    warnings = shared.warnings
-    if own is None:
-        warnings += ("The image gave no estimate of its own to check the shared light against.",)
-    elif apart > OTHER_LIGHT:
-        warnings += (
-            f"The image's own estimate is {apart:.0f}° from the shared light. "
-            "Check that it was taken under the same light.",
-        )
-    confidence = shared.confidence * _agreement(apart)
-    judged = replace(shared, confidence=confidence, warnings=warnings)
-    return replace(judged, peak=own.peak, level=own.level) if own else judged
-
-
-def _agreement(degrees: float) -> float:
-    return 1 / (1 + (degrees / OTHER_LIGHT) ** 2)

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .rows import REJECTED, listed_records, row_of
+from .rows import REJECTED, listed_rows
 from .settings import Settings
 from .store import Store
 
@@ -61,14 +61,14 @@ def summarize(
 ) -> Summary:
     summary = Summary(store.folder, estimated=done["estimated"], written=done["written"])
     outdated = rejected = 0
-    for record in listed_records(store):
-        row = row_of(record, settings)
+    for record, row in listed_rows(store, settings):
         setattr(summary, row.status, getattr(summary, row.status) + 1)
         summary.doubtful += row.is_doubtful
         outdated += row.outdated
         rejected += row.state == REJECTED and not record["output_key"]
         if row.status == "failed" and len(summary.failures) < FAILURES_NAMED:
             summary.failures[row.name] = row.error
+    summary.notices += settings.flat_warnings
     if outdated:
         summary.notices.append(f"{_counted(outdated, 'image')} changed after being reviewed.")
     if rejected:

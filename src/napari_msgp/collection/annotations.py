@@ -1,0 +1,58 @@
+"""Storing edits as one step of a review, with what was judged, by whom and when."""
+
+import json
+from datetime import UTC, datetime
+
+from .fixes import Edit
+from .rows import FIXED, FIXES, UNREVIEWED, light_of, picture_key, printable
+from .settings import Settings
+from .store import Record, Store
+
+_COMPARED = ("state", "note", "tags", "fix", "reading", "seen_key", "seen_light", "reviewer")
+
+
+def annotate(
+    store: Store, settings: Settings, action: str, reviewer: str, edits: dict[str, Edit]
+) -> None:
+    """Edits that change nothing leave no step to undo."""
+    now = datetime.now(UTC).isoformat(timespec="seconds")
+    with store.transaction():
+        changed = []
+        for file, edit in edits.items():
+            old = store.record(file) or {}
+            old |= {"state": old["state"] or UNREVIEWED, "note": old["note"] or ""}
+            if edit.get("only_if", old["state"]) != old["state"]:
+                continue
+            new = _edited(store, settings, old, edit)
+            # A remark on a judged image is no verdict, and takes none from whoever gave it.
+            if "state" in edit or (new["state"] == UNREVIEWED and _differ(old, new)):
+                is_annotated = new["state"] != UNREVIEWED or new["note"] or new["tags"]
+                new["reviewer"] = (reviewer or None) if is_annotated else None
+                new["reviewed_at"] = now if is_annotated else None
+            if _differ(old, new):
+                changed.append(new)
+        if changed:
+            one = len(changed) == 1
+            subject = printable(changed[0]["file"]) if one else f"{len(changed)} images"
+            store.add_change(now, f"{action} ({subject})", printable(reviewer), changed)
+
+
+def _edited(store: Store, settings: Settings, old: Record, edit: Edit) -> Record:
+    new = old | edit
+    if "tags" in edit:
+        new["tags"] = json.dumps(edit["tags"], ensure_ascii=False) if edit["tags"] else None
+    if fix := edit.get("fix"):
+        new |= store.add_fix(fix)
+    if new["state"] == UNREVIEWED and new["fix"] and new["how"] in FIXES:
+        new["state"] = FIXED
+    if "state" in edit or "fix" in edit:
+        light = light_of(new, settings) if new["state"] != UNREVIEWED else None
+        stands_alone = new["fix"] and not new["replaces"]
+        is_bound = new["state"] != UNREVIEWED or stands_alone
+        new["seen_key"] = picture_key(new, settings) if is_bound else None
+        new["seen_light"] = light and json.dumps(light.illuminant)
+    return new
+
+
+def _differ(old: Record, new: Record) -> bool:
+    return any(old[name] != new[name] for name in _COMPARED)
