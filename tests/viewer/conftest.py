@@ -5,6 +5,7 @@ import pytest
 from napari.components import ViewerModel
 from napari.utils.notifications import notification_manager
 from qtpy.QtCore import QPoint, Qt
+from qtpy.QtWidgets import QFileDialog
 from scenes import as_uint8, scene
 
 
@@ -82,10 +83,20 @@ class User:
 
     def click_on(self, layer, pixel):
         """Click the canvas where a pixel of `layer` shows."""
+        self.drag(layer, pixel, pixel)
+
+    def drag(self, layer, start, end):
         canvas, camera = self.viewer.window._qt_viewer.canvas.native, self.viewer.scene.camera
-        offset = (np.array(layer.data_to_world(pixel))[-2:] - camera.center[-2:]) * camera.zoom
-        spot = canvas.rect().center() + QPoint(round(offset[1]), round(offset[0]))
-        self.qtbot.mouseClick(canvas, Qt.MouseButton.LeftButton, pos=spot)
+
+        def spot(pixel):
+            offset = (np.array(layer.data_to_world(pixel))[-2:] - camera.center[-2:]) * camera.zoom
+            return canvas.rect().center() + QPoint(round(offset[1]), round(offset[0]))
+
+        self.qtbot.mousePress(canvas, Qt.MouseButton.LeftButton, pos=spot(start))
+        for pixel in [start, end] if spot(start) != spot(end) else ():
+            self.qtbot.wait(25)  # napari drops moves that come faster
+            self.qtbot.mouseMove(canvas, spot(pixel))
+        self.qtbot.mouseRelease(canvas, Qt.MouseButton.LeftButton, pos=spot(end))
         self.settle()
 
     def settle(self):
@@ -115,3 +126,15 @@ def user(viewer, qtbot):
     if user.widget.native.parent() is not None:
         viewer.window.remove_dock_widget(user.dock)
     user.widget.native.deleteLater()
+
+
+@pytest.fixture
+def save_as(user, monkeypatch):
+    def save_as(path=None):
+        """Answer the dialog with `path`, or accept what it suggests."""
+        monkeypatch.setattr(
+            QFileDialog, "getSaveFileName", lambda _, title, offer, kinds: (str(path or offer), "")
+        )
+        user.click(user.outcome.save_button)
+
+    return save_as

@@ -4,7 +4,6 @@ import imagecodecs
 import numpy as np
 import PIL.Image
 import pytest
-from qtpy.QtWidgets import QFileDialog
 from scenes import WARM, as_uint16, scene
 
 import napari_msgp as msgp
@@ -16,18 +15,6 @@ def deep_png(tmp_path):
     path = tmp_path / "deep.v2.png"
     path.write_bytes(imagecodecs.png_encode(as_uint16(scene())))
     return path
-
-
-@pytest.fixture
-def save_as(user, monkeypatch):
-    def save_as(path=None):
-        """Answer the dialog with `path`, or accept what it suggests."""
-        monkeypatch.setattr(
-            QFileDialog, "getSaveFileName", lambda _, title, offer, kinds: (str(path or offer), "")
-        )
-        user.click(user.outcome.save_button)
-
-    return save_as
 
 
 def light(viewer):

@@ -159,7 +159,7 @@ def test_regions_and_the_reference_method(viewer, user):
     user.run()
     assert "neutral region" in user.message
 
-    marks = viewer.add_labels(np.zeros((96, 256), np.uint8))
+    marks = viewer.add_labels(np.zeros((96, 256), np.uint8), name="marks")
     marks.data[2:20, 130:158] = 1
     user.run()
     assert msgp.angular_error(record(viewer)["illuminant"], COOL) < 0.5
@@ -169,7 +169,7 @@ def test_regions_and_the_reference_method(viewer, user):
     form.method.value = "msgp"
     user.run()
     assert "region" not in record(viewer), "what was neutral must not become what is excluded"
-    user.choose(form.region, marks.name)
+    user.choose(form.region, "marks")
     user.run()
     assert msgp.angular_error(record(viewer)["illuminant"], WARM) < 1
     assert record(viewer)["region"] == f"without '{marks.name}'" and "without" in user.figures

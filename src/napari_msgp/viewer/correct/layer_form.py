@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -162,7 +162,9 @@ class LayerForm(SettingsForm):
     def _suggest_neutral(self) -> None:
         """A lone drawing that has no other use is surely what 'reference' is meant to take."""
         if self.source is not None and self.recipe().needs_neutral and self.neutral.value is None:
-            unused = [each for each in self._drawings() if not users_of(self._viewer, each)]
+            unused = [
+                each for each in self._drawings().values() if not users_of(self._viewer, each)
+            ]
             if len(unused) == 1 and not is_ours(unused[0]):
                 self.neutral.value = unused[0]
 
@@ -198,11 +200,17 @@ class LayerForm(SettingsForm):
         shapes = enumerate(self.source.level_shapes if self.source is not None else ())
         return [("Automatic", None), *((f"{n}: {w} × {h}", n) for n, (*_, h, w) in shapes)]
 
-    def _drawings(self) -> list[Layer]:
-        return list(filter(is_drawing, self._viewer.layers))
+    def _drawings(self) -> dict[str, Layer]:
+        return self._by_name(filter(is_drawing, self._viewer.layers))
 
-    def _outlines(self) -> list[Layer]:
-        return [layer for layer in self._drawings() if isinstance(layer, Shapes)]
+    def _outlines(self) -> dict[str, Layer]:
+        return self._by_name(each for each in self._viewer.layers if isinstance(each, Shapes))
 
-    def _other_images(self) -> list[Layer]:
-        return [image for image in color_sources(self._viewer) if image is not self.source]
+    def _other_images(self) -> dict[str, Layer]:
+        return {each.name: each for each in color_sources(self._viewer) if each is not self.source}
+
+    def _by_name(self, layers: Iterable[Layer]) -> dict[str, Layer]:
+        """The menus are narrow, so the image's own name is left out of its drawings'."""
+        if self.source is None:
+            return {each.name: each for each in layers}
+        return {each.name.replace(f"{self.source.name} ", "… ", 1): each for each in layers}

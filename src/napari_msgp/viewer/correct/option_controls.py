@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -120,7 +120,7 @@ class Text(Control):
 
 
 class Menu(Control):
-    """Fixed entries, then the layers that `layers` lists, then an `action` such as "Draw one…"."""
+    """Fixed entries, then those that `layers` gives, then an `action` such as "Draw one…"."""
 
     asked = Signal()
     """The user chose the action. The value stays as it was."""
@@ -130,7 +130,7 @@ class Menu(Control):
         label: str,
         tooltip: str,
         fixed: dict[str, Any],
-        layers: Callable[[], Sequence[Layer]] = list,
+        layers: Callable[[], dict[str, Layer]] = dict,
         action: str = "",
     ) -> None:
         self._fixed, self._layers, self._action = fixed, layers, action
@@ -151,7 +151,7 @@ class Menu(Control):
         self._tell()
 
     def refresh(self) -> None:
-        entries = [*self._fixed.items(), *((layer.name, layer) for layer in self._layers())]
+        entries = [*self._fixed.items(), *self._layers().items()]
         if isinstance(self._value, Layer) and _place_of(self._value, entries) is None:
             self._value = entries[0][1]  # it was deleted
         if _place_of(self._value, entries) is None:  # a file, or what a script gave
@@ -182,7 +182,7 @@ class Menu(Control):
 
 
 class FileMenu(Menu):
-    def __init__(self, option: Option, layers: Callable[[], Sequence[Layer]] = list) -> None:
+    def __init__(self, option: Option, layers: Callable[[], dict[str, Layer]] = dict) -> None:
         fixed = {choice: choice for choice in option.choices} or {"None": None}
         super().__init__(option.label, option.help, fixed, layers, "A file…")
         self.asked.connect(self._browse)

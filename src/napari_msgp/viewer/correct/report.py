@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
 from ...color.angles import gains_for
 from ...color.preview import swatch
-from ...color.temperature import describe_temperature, known_primaries
+from ...color.temperature import temperature_of
 from ...estimation.result import FrameEstimates
 from ..layers.analysis import Result
 from ..layers.cloud import KEPT_COLOR, REJECTED_COLOR
@@ -23,6 +23,8 @@ from .notices import Advice
 from .notices import Notice as Notice
 
 MUCH_CLIPPED = 0.05
+REMAINING_CAST = "That is the remaining cast, not the scene's light. No cast reads 6500 K."
+CAUSES = {"drawn": "captions, bars and fills", "nodata": "NoData"}
 
 
 def frame_name(frame: Index) -> str:
@@ -38,9 +40,6 @@ def facts(result: Result, frame: Index) -> dict[str, str]:
     lines = {"Light RGB": "none; the frame is unchanged"}
     if np.isfinite(light).all():
         lines = {"Light RGB": _triple(light), "Gains": _triple(gains_for(light))}
-        is_raw = image.camera_matrix is not None
-        if temperature := describe_temperature(light, known_primaries(image), is_raw):
-            lines["Temperature"] = temperature
     if estimate.method != GIVEN:  # nothing has judged how well a given light suits this image
         lines["Confidence"] = f"{confidence:.2f}"
     lines["Method"] = estimate.method
@@ -53,7 +52,9 @@ def facts(result: Result, frame: Index) -> dict[str, str]:
     if result.region:
         lines["Region"] = result.region
     if estimate.left_out:
-        counts = (f"{cause} ({count:,} px)" for cause, count in estimate.left_out.items())
+        counts = (
+            f"{CAUSES.get(cause, cause)} ({n:,} px)" for cause, n in estimate.left_out.items()
+        )
         lines["Left out"] = ", ".join(counts)
     lines["Encoding"] = estimate.encoding + (" (assumed)" if image.curve is None else "")
     if estimate.black_level:
@@ -67,6 +68,11 @@ def facts(result: Result, frame: Index) -> dict[str, str]:
     if not isinstance(result.corrected.data, np.ndarray):
         where = f" of frame {frame_name(result.frame)}" if frame else ""
         lines["Clipped"] = f"about {100 * result.clipped:.1f}%{where}"
+    has_light = np.isfinite(light).all() and estimate.basis != "none"
+    if has_light and (found := temperature_of(light, estimate.primaries)):
+        lines["Temperature"] = f"{round(found[0], -1):.0f} K, Duv {found[1]:+.3f}"
+        if image.camera_matrix is None:  # a camera has balanced any other file once already
+            lines[""] = REMAINING_CAST
     return lines
 
 
@@ -130,10 +136,11 @@ class Report(QWidget):
         layout = QGridLayout(self)
         layout.setContentsMargins(0, 4, 0, 0)
         layout.setColumnStretch(1, 1)
-        layout.addWidget(self.swatch, 0, 0)
-        layout.addWidget(self.figures, 0, 1)
-        for place, part in enumerate((self.reason, self.warnings, self.legend), start=1):
-            layout.addWidget(part, place, 0, 1, 2)
+        layout.addWidget(self.reason, 0, 0, 1, 2)
+        layout.addWidget(self.warnings, 1, 0, 1, 2)
+        layout.addWidget(self.swatch, 2, 0)
+        layout.addWidget(self.figures, 2, 1)
+        layout.addWidget(self.legend, 3, 0, 1, 2)
 
     def show_result(self, result: Result, frame: Index, *, in_cube: bool) -> None:
         light = result.light_at(frame)
@@ -141,6 +148,8 @@ class Report(QWidget):
         self.swatch.setStyleSheet(f"QLabel {{ background: {color}; border-radius: 4px }}")
         rows = (
             f"<tr><td><nobr>{label}&nbsp;&nbsp;</nobr></td><td>{escape(value)}</td></tr>"
+            if label
+            else f"<tr><td colspan=2><small>{value}</small></td></tr>"
             for label, value in facts(result, frame).items()
         )
         self.figures.setText(f"<table>{''.join(rows)}</table>")

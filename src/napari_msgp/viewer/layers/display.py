@@ -85,7 +85,10 @@ def show_side_by_side(viewer: ViewerModel, source: Image) -> None:
     _hide([layer for layer in viewer.layers if layer not in pair], _OUT_OF_GRID)
     for layer in pair:
         layer.visible = True
-    viewer.canvas.grid.stride, viewer.canvas.grid.enabled = 1, True
+    grid = viewer.canvas.grid
+    if not grid.enabled:
+        grid.stride, grid.spacing, grid.enabled = 1, grid.spacing or 6, True
+        viewer.reset_view()
 
 
 def hide_marks_in_grid(viewer: ViewerModel) -> None:
