@@ -13,6 +13,7 @@ from .batch import batch
 from .evaluate import evaluate
 from .images import correct, estimate
 from .methods import methods
+from .train import train
 
 app = typer.Typer(
     name="msgp",
@@ -21,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (estimate, correct, batch, evaluate, methods):
+for _command in (estimate, correct, batch, evaluate, train, methods):
     app.command(no_args_is_help=_command is not methods)(_command)
 
 

@@ -14,21 +14,48 @@ from .options import (
     Overwrite,
     WhiteLevel,
     command,
+    files_among,
 )
 from .output import check_outputs, print_json, progress_bar, report
+
+LEARNING_PANEL = "Methods that learn: learned, ffcc, bayesian, chakrabarti, cheng"
+
+TruthFile = Annotated[
+    Path | None,
+    typer.Option(
+        "--truth",
+        metavar="FILE",
+        help="The measured lights: a table with file,r,g,b, or the .mat file of Gehler-Shi or NUS. "
+        "By default the one in the folder.",
+    ),
+]
+FromCharts = Annotated[
+    bool,
+    typer.Option(
+        "--from-charts",
+        metavar="",
+        help="Measure each light from the colour chart in the image, and then hide the chart.",
+    ),
+]
+
+
+def _learning(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel=LEARNING_PANEL)
 
 
 @command
 def evaluate(
     folder: Annotated[Path, typer.Argument(help="The folder of images, with its subfolders.")],
-    truth: Annotated[
-        Path | None,
+    truth: TruthFile = None,
+    from_charts: FromCharts = False,
+    include_accepted: Annotated[
+        bool,
         typer.Option(
-            metavar="FILE",
-            help="The measured lights: a table with file,r,g,b, or the .mat file of Gehler-Shi "
-            "or NUS. By default the one in the folder.",
+            "--include-accepted",
+            metavar="",
+            help="Also score the lights in a review's truth.csv that were only accepted.",
         ),
-    ] = None,
+    ] = False,
     methods: Annotated[
         list[str] | None,
         typer.Option(
@@ -43,6 +70,14 @@ def evaluate(
         list[Path] | None,
         typer.Option(metavar="FILE", help="Another tool's table of lights to score; repeatable."),
     ] = None,
+    folds: Annotated[
+        int | None, _learning("N", "Cross-validate them in N folds, each camera by itself.")
+    ] = None,
+    train_on: Annotated[Path | None, _learning("FOLDER", "Train them on these images.")] = None,
+    train_truth: Annotated[
+        Path | None, _learning("FILE", "The lights for --train-on. By default its folder's.")
+    ] = None,
+    train_masks: Annotated[Path | None, _learning("PATH", "The masks for --train-on.")] = None,
     masks: Masks = None,
     csv: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write each image's error to this table.")
@@ -67,13 +102,20 @@ def evaluate(
     """
     from ..evaluation import evaluate as evaluation
 
-    check_outputs(csv, plot, [truth, masks, *(predictions or [])], overwrite=overwrite)
+    inputs = [truth, masks, train_truth, train_masks, *(predictions or []), *files_among(options)]
+    check_outputs(csv, plot, inputs, overwrite=overwrite)
     with progress_bar("Evaluating") as progress:
         result = evaluation.evaluate(
             folder,
             truth,
             methods,
             predictions=predictions or (),
+            from_charts=from_charts,
+            include_accepted=include_accepted,
+            folds=folds,
+            train_on=train_on,
+            train_truth=train_truth,
+            train_masks=train_masks,
             masks=masks,
             encoding=encoding,
             black_level=black_level,

@@ -16,13 +16,18 @@ Mask = NDArray[np.bool_]
 # Gehler-Shi has two cameras: files named IMG_* are from the Canon 5D, the rest from the 1D.
 CANON_5D_BLACK, GEHLER_SHI_WHITE = 129, 3692
 GEHLER_SHI_PREFIXES = ("8D5U", "IMG_")
+NUS_CAMERAS = (
+    *("Canon1DsMkIII", "Canon600D", "FujifilmXM1", "NikonD40", "NikonD5200", "OlympusEPL6"),
+    *("PanasonicGX1", "SamsungNX2000", "SonyA57"),
+)
 
 
 @dataclass(frozen=True)
 class Truth:
     """An image's measured light, and what its data set says about reading it.
 
-    `outside_chart` makes the mask that hides the colour chart, for a height and a width.
+    `outside_chart` makes the mask that hides the colour chart, for a height and a width. A light
+    that `is_accepted` is no measurement, but an estimate that someone approved in Review.
     """
 
     name: str
@@ -30,6 +35,15 @@ class Truth:
     black_level: float | None = None
     white_level: float | None = None
     outside_chart: Callable[[int, int], Mask] | None = None
+    encoding: str = "auto"
+    camera: str = ""
+    is_accepted: bool = False
+
+
+def nus_camera(name: str) -> str:
+    """The camera in the name of one of NUS's images, whose files do not state it."""
+    prefix = PurePosixPath(name.replace("\\", "/")).name.partition("_")[0]
+    return prefix if prefix in NUS_CAMERAS else ""
 
 
 def read_mat(path: Path, folder: Path, images: Iterable[str]) -> list[Truth]:
@@ -63,6 +77,7 @@ def _nus(variables: dict[str, Any]) -> list[Truth]:
             black,
             white,
             partial(_outside_box, boxes[index]),
+            camera=nus_camera(np.ravel(name)[0]),
         )
         for index, name in enumerate(variables["all_image_names"].flat)
     ]

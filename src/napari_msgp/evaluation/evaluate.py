@@ -1,28 +1,33 @@
 """Scoring methods, and other tools' predictions, against measured lights."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from os import PathLike
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from time import perf_counter
 from typing import Any
 
-from ..collection.discovery import find_images, mask_finder
-from ..color.angles import angular_error, unit
-from ..color.image import ColorImage, as_color_image
+from ..color.angles import angular_error
 from ..color.transfer import Encoding
-from ..errors import FileError, MsgpError
-from ..estimation.registry import METHODS, get_method
-from ..io.masks import read_mask
-from ..io.reading import read_image
-from ..progress import Progress, ignore_progress
-from .data_sets import Mask, Truth
+from ..errors import MsgpError
+from ..estimation.estimate import estimate
+from ..estimation.learned import Example
+from ..estimation.learned.fitting import check_enough
+from ..estimation.learned.method import as_model
+from ..estimation.registry import COMMON_OPTIONS
+from ..io.paths import identity
+from ..progress import Progress, ignore_progress, portion
+from .choice import Choice, choose
+from .data_sets import Truth
+from .labelled import LabelledFolder, Place, Reading, Sample, usable_examples
+from .retraining import Case, check_folds, retrained_scores, splits_by_folds
 from .scores import Evaluation, ImageScore, summarise
-from .table import Row
-from .truth import match_names, read_predictions, read_truth, truth_files
+from .table import Entry
+from .truth import read_predictions
 
-Place = str | PathLike[str]
+ByName = dict[str, ImageScore]
+CHART_OPTIONS = ("corners", "chart_values")
 
 
 def evaluate(
@@ -31,6 +36,12 @@ def evaluate(
     methods: str | Iterable[str] | None = None,
     *,
     predictions: Place | Iterable[Place] = (),
+    from_charts: bool = False,
+    include_accepted: bool = False,
+    folds: int | None = None,
+    train_on: Place | None = None,
+    train_truth: Place | None = None,
+    train_masks: Place | None = None,
     masks: Place | None = None,
     encoding: Encoding = "auto",
     black_level: float = 0,
@@ -49,117 +60,182 @@ def evaluate(
         A table with file, r, g, b; a .mat file of Gehler-Shi or NUS; or a folder that holds
         these. By default `folder`.
     methods
-        Names, "all", or variants such as "msgp:bandwidth=0.01". By default "msgp", or none if
-        there are `predictions`.
+        Names, "all", or variants such as "msgp:bandwidth=0.01". By default "msgp"; none if there
+        are `predictions`; "auto" beside a ``model``; and with `folds` or `train_on`, both of
+        these and all that learn: "learned", "ffcc", "bayesian", "chakrabarti" and "cheng".
     predictions
         Tables like `truth` from other tools. Each is scored under its file's stem.
+    from_charts
+        Take the truth from the colour chart in each image, and hide the chart from the methods.
+    include_accepted
+        Also score the rows of a review's truth table that were only accepted.
+    folds
+        Cross-validate the methods that learn in this many folds, each camera by itself.
+    train_on, train_truth, train_masks
+        Train them on another folder instead, with its own truth and masks.
     masks
         A folder of masks named as the images, or one mask for all. White = use.
     encoding, black_level, white_level, max_pixels
-        As for `estimate` and `read_image`. Levels given here win over the truth's.
+        As for `estimate` and `read_image`. What is given here wins over the truth's columns.
     progress
-        Called with the share of the images that is done.
+        Called with the share of the work that is done.
     **options
         Method options. Each goes to the methods that have it.
 
     Returns
     -------
-    The scores by method. An image that fails is counted and named there, and the rest go on.
+    Evaluation
+        The scores by method. An image that fails is counted and named there, and the rest go on.
+
+    Examples
+    --------
+    >>> import napari_msgp as msgp
+    >>> import pathlib, tempfile
+    >>> from skimage import data
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     msgp.write_image(f"{folder}/astronaut.png", data.astronaut())
+    ...     _ = pathlib.Path(folder, "truth.csv").write_text("file,r,g,b\\nastronaut.png,1,1,1")
+    ...     result = msgp.evaluate(folder, methods=["auto", "gray-world"])
+    >>> result["auto"].mean < result["gray-world"].mean
+    True
     """
-    root = Path(folder)
+    progress, methods = progress or ignore_progress, options.pop("method", methods)
     tables = [predictions] if isinstance(predictions, str | PathLike) else list(predictions)
-    if methods is None:
-        methods = [] if tables else ["msgp"]
-    chosen = resolve_methods(options.pop("method", methods), options)
-    if not chosen and not tables:
+    retrains = _check_setting(folds, train_on, train_truth or train_masks)
+    if methods is None and tables and not retrains and "model" not in options:
+        methods = []
+    charts = {name: options.pop(name) for name in CHART_OPTIONS if from_charts and name in options}
+    chosen = choose(methods, options, retrains=retrains)
+    if not chosen.labels and not tables:
         raise MsgpError("There is nothing to evaluate. Name a method, or give predictions.")
-    mask_place = None if masks is None else Path(masks)
-    reading = _Reading(mask_finder(mask_place), encoding, black_level, white_level, max_pixels)
-    images = sorted(find_images(root, mask_place or root / "masks")) if chosen else []
-    sources = truth_files(root if truth is None else Path(truth))
-    truths, unmeasured = read_truth(sources, root, images if chosen else find_images(root))
-    names = [each.name for each in truths]
-    warnings = _listed("Not scored, as the truth gives no light", unmeasured)
+    common = {name: value for name, value in options.items() if name in COMMON_OPTIONS}
+    reading = Reading(encoding, black_level, white_level, max_pixels)
+    tested = LabelledFolder(folder, truth, masks, reading, charts if from_charts else None)
+    warnings = _settle_accepted(tested, include_accepted) + chosen.warnings
+    inputs = tested.inputs | {Path(table).absolute() for table in tables}
+    predicted = _read_predictions(tested, map(Path, tables), chosen.labels)
 
-    predicted: dict[str, list[ImageScore]] = {}
-    for table in map(Path, tables):
-        rows, unknown = read_predictions(table, names + unmeasured)
-        warnings += _listed(f"Not scored from {table.name}, as the truth lacks them", unknown)
-        label = str(table) if table.stem in (*chosen, *predicted) else table.stem
-        predicted[label] = [_score_prediction(each, rows.get(each.name)) for each in truths]
+    examples = None
+    if train_on is not None:
+        training = LabelledFolder(train_on, train_truth, train_masks, reading, for_training=True)
+        examples = _training_examples(training, tested, portion(progress, 0, 0.2), common)
+        warnings += [f"In training: {warning}" for warning in training.warnings]
+        inputs |= training.inputs
+        progress = portion(progress, 0.2, 1)
 
-    measured: dict[str, list[ImageScore]] = {}
-    if chosen:
-        files = match_names(names + unmeasured, images, any_extension=False)
-        found = [file for file in files[: len(truths)] if file]
-        if not found:
-            raise FileError(
-                f"{root} holds none of the images in {sources[0]}, such as {names[0]!r}. "
-                "Check the folder, and the names' extensions."
+    scores: dict[str, ByName] = {}
+    if chosen.labels or from_charts:
+        reading_progress = portion(progress, 0, 0.3) if retrains else progress
+        scores, cases = _measure(tested, chosen, reading_progress, common)
+    if retrains:
+        splits = [(examples, cases)] if examples else list(splits_by_folds(cases, folds or 0))
+        learnt = retrained_scores(chosen.learners, splits, portion(progress, 0.3, 1))
+        scores |= {label: scores[label] | learnt[label] for label in learnt}
+    for label, rows in predicted.items():
+        scores[label] = {each.name: _predicted(each, rows.get(each.name)) for each in tested.truths}
+
+    _note_training_images(tested, chosen)
+    summaries = {
+        label: summarise([by_name[each.name] for each in tested.truths])
+        for label, by_name in scores.items()
+    }
+    return Evaluation(summaries, warnings + tested.warnings, frozenset(inputs))
+
+
+def _check_setting(folds: int | None, train_on: Place | None, its_files: Place | None) -> bool:
+    """Whether methods are to be trained."""
+    if folds is not None and train_on is not None:
+        raise MsgpError("--folds and --train-on are two experiments. Run one at a time.")
+    if its_files and train_on is None:
+        raise MsgpError("A training truth or training masks need their images. Add --train-on.")
+    if folds is not None:
+        check_folds(folds)
+    return folds is not None or train_on is not None
+
+
+def _settle_accepted(tested: LabelledFolder, include_accepted: bool) -> list[str]:
+    """Leave out the lights that were only accepted, unless they are wanted or all there is."""
+    measured = [truth for truth in tested.truths if not truth.is_accepted]
+    accepted, total = len(tested.truths) - len(measured), len(tested.truths)
+    if not accepted:
+        return []
+    start = f"{accepted} of the {total} lights were only accepted, so they are earlier estimates"
+    if include_accepted or not measured:
+        return [f"{start}. They are scored, but show agreement with those and not accuracy."]
+    tested.truths = measured
+    return [f"{start} and are not scored. To score them too, use --include-accepted."]
+
+
+def _read_predictions(
+    tested: LabelledFolder, tables: Iterable[Path], taken: list[str]
+) -> dict[str, dict[str, Entry]]:
+    predicted: dict[str, dict[str, Entry]] = {}
+    for table in tables:
+        label = str(table) if table.stem in (*taken, *predicted) else table.stem
+        predicted[label], unknown = read_predictions(table, tested.names)
+        tested.note(f"Not scored from {table.name}, as the truth lacks them", unknown)
+    return predicted
+
+
+def _predicted(truth: Truth, row: Entry | None) -> ImageScore:
+    if row is None:
+        return ImageScore.of(truth, failure="The predictions have no row for it.")
+    if row.light is None:
+        cause = row.problem or f"Its light on line {row.line} is blank."
+        return ImageScore.of(truth, failure=cause)
+    return ImageScore.of(truth, row.light)
+
+
+def _training_examples(
+    training: LabelledFolder, tested: LabelledFolder, progress: Progress, options: dict[str, Any]
+) -> list[Example]:
+    trained_on = {identity(training.root / file) for file in training.files().values()}
+    for file in tested.files().values():
+        if identity(tested.root / file) in trained_on:
+            raise MsgpError(
+                f"{file} would be both trained and tested on, which flatters the methods. "
+                "Train on other images, or use --folds."
             )
-        warnings += _listed("Not scored, as the truth lacks them", sorted({*images} - {*files}))
-        warnings += _mask_warnings(root, mask_place, reading, found)
-        pairs = list(zip(truths, files, strict=False))
-        measured = _measure(root, pairs, chosen, reading, progress or ignore_progress)
-        warnings += _listed("Taken as sRGB; if linear, set the encoding", reading.taken_as_srgb)
-
-    masks_used = filter(None, map(reading.mask_of, images))
-    inputs = {*sources, *map(Path, tables), *(root / image for image in images), *masks_used}
-    scores = {label: summarise(scored) for label, scored in (measured | predicted).items()}
-    return Evaluation(scores, warnings, frozenset(path.absolute() for path in inputs))
+    examples = usable_examples(training, progress, options)
+    fixed = sum(example.is_fixed for example in examples)
+    check_enough(fixed, len(examples) - fixed)
+    return examples
 
 
-@dataclass(frozen=True)
-class _Reading:
-    mask_of: Callable[[str], Path | None]
-    encoding: Encoding
-    black_level: float
-    white_level: float | None
-    max_pixels: int | None
-    taken_as_srgb: list[str] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        # A bad setting is one error, not a failure for each image.
-        as_color_image([[[0, 0, 0]]], self.encoding, self.black_level, self.white_level)
-
-    def load(self, root: Path, file: str | None, truth: Truth) -> tuple[ColorImage, Mask | None]:
-        if file is None:
-            raise FileError(f"No image of this name is in {root}.")
-        image = as_color_image(
-            read_image(root / file, encoding=self.encoding, max_pixels=self.max_pixels),
-            black_level=self.black_level or truth.black_level,
-            white_level=self.white_level or truth.white_level,
-        )
-        if image.curve is None and not image.assumed_curve.is_linear:
-            self.taken_as_srgb.append(file)
-        if mask_file := self.mask_of(file):
-            return image, read_mask(mask_file)
-        return image, truth.outside_chart(*image.shape[-3:-1]) if truth.outside_chart else None
+def _note_training_images(tested: LabelledFolder, chosen: Choice) -> None:
+    """Point out the images that a saved model has seen: those of the same name and light."""
+    for label, (method, options) in chosen.ready.items():
+        if method == "learned":
+            seen: dict[str, list[list[float]]] = {}
+            for name, light in as_model(options["model"]).labels.items():
+                seen.setdefault(PurePosixPath(name).stem, []).append(light)
+            for truth in tested.truths:
+                lights = seen.get(PurePosixPath(truth.name).stem, [])
+                if any(angular_error(light, truth.light) < 0.01 for light in lights):
+                    what = f"The error of {label!r} is too low, as the model was trained on"
+                    tested.note(what, [truth.name])
 
 
 def _measure(
-    root: Path,
-    pairs: list[tuple[Truth, str | None]],
-    methods: Mapping[str, tuple[str, dict[str, Any]]],
-    reading: _Reading,
-    progress: Progress,
-) -> dict[str, list[ImageScore]]:
+    tested: LabelledFolder, chosen: Choice, progress: Progress, options: dict[str, Any]
+) -> tuple[dict[str, ByName], list[Case]]:
+    """The scores of the methods that are ready; and for the learners, cases and failures."""
     # One image at a time: each estimate has the machine to itself, so that its time is true.
-    timers = {label: _Timer(*method) for label, method in methods.items()}
-    scores: dict[str, list[ImageScore]] = {label: [] for label in methods}
-    for done, (truth, file) in enumerate(pairs):
-        progress(done / len(pairs))
-        unscored = ImageScore(truth.name, _direction(truth.light))
-        try:
-            image, mask = reading.load(root, file, truth)
-        except MsgpError as error:
-            for results in scores.values():
-                results.append(replace(unscored, failure=str(error)))
-            continue
+    timers = {label: _Timer(*method) for label, method in chosen.ready.items()}
+    scores: dict[str, ByName] = {label: {} for label in chosen.labels}
+    cases = []
+    for sample in tested.samples(progress):
+        truth = sample.truth
         for label, timer in timers.items():
-            scores[label].append(timer.score(unscored, image, mask))
-    progress(1.0)
-    return scores
+            scores[label][truth.name] = timer.score(sample)
+        if chosen.learners:
+            start = perf_counter()
+            try:
+                cases.append(Case(truth, sample.example(options), perf_counter() - start))
+            except MsgpError as error:
+                for label in chosen.learners:
+                    scores[label][truth.name] = ImageScore.of(truth, failure=str(error))
+    return scores, cases
 
 
 @dataclass
@@ -168,100 +244,24 @@ class _Timer:
     options: dict[str, Any]
     warm_for: set[Any] = field(default_factory=set)
 
-    def score(self, unscored: ImageScore, image: ColorImage, mask: Mask | None) -> ImageScore:
-        from ..estimation.estimate import estimate
-
+    def score(self, sample: Sample) -> ImageScore:
+        truth, image, mask = sample.truth, sample.image, sample.mask
+        if image is None:
+            return ImageScore.of(truth, failure=sample.failure)
         kind = (image.dtype, image.shape[-1], mask is None)
         if kind not in self.warm_for:  # the first call loads or compiles code
             with suppress(MsgpError):
-                estimate(image, self.method, mask, **self.options)
+                estimate(image, self.method, mask, maps=False, **self.options)
                 self.warm_for.add(kind)
         start = perf_counter()
         try:
-            found = estimate(image, self.method, mask, **self.options)
+            found = estimate(image, self.method, mask, maps=False, **self.options)
         except MsgpError as error:
-            return replace(unscored, failure=str(error))
-        seconds = perf_counter() - start
-        return replace(
-            _scored(unscored, found.illuminant),
+            return ImageScore.of(truth, failure=str(error))
+        return ImageScore.of(
+            truth,
+            found.illuminant,
+            seconds=perf_counter() - start,
             confidence=float(found.confidence),
-            seconds=seconds,
             warnings=tuple(found.warnings),
         )
-
-
-def _score_prediction(truth: Truth, row: Row | None) -> ImageScore:
-    unscored = ImageScore(truth.name, _direction(truth.light))
-    if row is None:
-        return replace(unscored, failure="The predictions have no row for it.")
-    if row.light is None:
-        return replace(unscored, failure=row.problem or f"Its light on line {row.line} is blank.")
-    return _scored(unscored, row.light)
-
-
-def _scored(unscored: ImageScore, light: Any) -> ImageScore:
-    error = float(angular_error(light, unscored.truth))
-    return replace(unscored, error=error, illuminant=_direction(light))
-
-
-def _direction(light: Any) -> tuple[float, ...]:
-    return tuple(unit(light).tolist())
-
-
-def _mask_warnings(
-    root: Path, masks: Path | None, reading: _Reading, files: list[str]
-) -> list[str]:
-    if masks is None:
-        unused = root / "masks"
-        return [f"The masks in {unused} were not used. Give them as masks."] * unused.is_dir()
-    unmasked = [file for file in files if not reading.mask_of(file)]
-    if len(unmasked) == len(files):
-        raise FileError(f"{masks} holds no mask for these images. Name them as in {files[0]}.")
-    return _listed(f"Scored without a mask, as {masks} has none", unmasked)
-
-
-def _listed(what: str, names: list[str]) -> list[str]:
-    """One warning about many images, or none."""
-    if not names:
-        return []
-    more = f" and {len(names) - 10} more" if len(names) > 10 else ""
-    return [f"{what}: {', '.join(names[:10])}{more}."]
-
-
-def resolve_methods(
-    methods: str | Iterable[str], shared: dict[str, Any]
-) -> dict[str, tuple[str, dict[str, Any]]]:
-    """The method and checked options for each label, such as "msgp:bandwidth=0.01".
-
-    "all" stands for every general method. A `shared` option goes to the methods that have it.
-    """
-    general = [method.name for method in METHODS.values() if method.general]
-    given = [methods] if isinstance(methods, str) else methods
-    labels = [label for name in given for label in (general if name == "all" else [name])]
-    resolved = {}
-    unused = set(shared)
-    for label in labels:
-        name, _, settings = label.partition(":")
-        method = get_method(name)
-        options = {own.name: shared[own.name] for own in method.options if own.name in shared}
-        unused -= set(options)
-        resolved[label] = (method.name, method.resolve(options | _parse_settings(settings)))
-    if unused:
-        raise MsgpError(
-            f"None of the chosen methods has the option {min(unused)!r}. "
-            "Remove it, or add a method that has it."
-        )
-    return resolved
-
-
-def _parse_settings(settings: str) -> dict[str, Any]:
-    options: dict[str, Any] = {}
-    for setting in filter(None, settings.split(",")):
-        name, equals, value = (part.strip() for part in setting.partition("="))
-        if not equals:
-            raise MsgpError(f"{setting!r} sets no option. Write it as in msgp:bandwidth=0.01.")
-        try:
-            options[name] = float(value)
-        except ValueError:
-            options[name] = value
-    return options

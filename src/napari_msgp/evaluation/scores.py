@@ -1,19 +1,24 @@
 """The result of an evaluation: each image's error, and the field's usual statistics."""
 
+from __future__ import annotations
+
 import csv
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..collection.table import file_cell, text_cell
+from ..color.angles import angular_error, unit
 from ..io.atomic import atomic_output
-from ..io.figures import refuse_input, save_figure
+from ..io.figures import save_figure
+from ..io.paths import refuse_input
+from .data_sets import Truth
 
 STATISTICS = {
     "mean": "mean",
@@ -40,6 +45,15 @@ class ImageScore:
     seconds: float | None = None
     warnings: tuple[str, ...] = ()
     failure: str | None = None
+
+    @classmethod
+    def of(cls, truth: Truth, light: ArrayLike | None = None, **details: Any) -> ImageScore:
+        """The score of a light; without one, `details` give the failure."""
+        score = cls(truth.name, tuple(unit(truth.light).tolist()), **details)
+        if light is None:
+            return score
+        error = float(angular_error(light, truth.light))
+        return replace(score, error=error, illuminant=tuple(unit(light).tolist()))
 
 
 @dataclass(frozen=True)
@@ -79,7 +93,10 @@ class Scores:
         return np.array([image.error for image in self.images if image.error is not None])
 
     def to_dict(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "images"}
+        return {
+            name: getattr(self, name)
+            for name in (*STATISTICS, "count", "failed", "seconds", "failures")
+        }
 
 
 def summarise(images: list[ImageScore]) -> Scores:
@@ -163,8 +180,8 @@ class Evaluation(Mapping[str, Scores]):
         save_figure(error_figure(errors, failed), Path(path), overwrite=overwrite)
 
 
-def _fixed(value: float | None, unit: str) -> str:
-    return "-" if value is None else f"{value:.2f}{unit}"
+def _fixed(value: float | None, suffix: str) -> str:
+    return "-" if value is None else f"{value:.2f}{suffix}"
 
 
 def _csv_row(method: str, image: ImageScore) -> list[Any]:

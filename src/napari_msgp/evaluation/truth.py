@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from ..errors import FileError, MsgpError
 from ..io.reading import is_image_path
-from .data_sets import Truth, read_mat
-from .table import Row, read_table
+from .data_sets import Truth, nus_camera, read_mat
+from .table import Entry, read_table
 
 TABLE_NAMES = ("truth.csv", "gt.csv")
 MAT_PATTERNS = ("real_illum_568*.mat", "*_gt.mat")
@@ -25,7 +25,10 @@ def truth_files(place: Path) -> list[Path]:
     # Archives made on a Mac hold a hidden twin of each file.
     if visible := [file for file in found if not file.name.startswith(".")]:
         return visible
-    raise FileError(f"{place} holds no truth.csv. Name the truth table, with file,r,g,b.")
+    raise FileError(
+        f"{place} holds no truth.csv. Name the truth table, with file,r,g,b; or, if the images "
+        "show a colour chart, use --from-charts (from_charts=True)."
+    )
 
 
 def read_truth(
@@ -42,12 +45,24 @@ def read_truth(
             if row.problem:
                 raise FileError(row.problem)
             if row.light:
-                truths.append(Truth(row.name, row.light, row.black_level, row.white_level))
+                truths.append(_truth_of(row, row.light))
             else:
                 unmeasured.append(row.name)
     if not truths:
         raise FileError(f"{files[0]} gives no light for any image. Fill in r, g and b.")
     return truths, unmeasured
+
+
+def _truth_of(row: Entry, light: tuple[float, ...]) -> Truth:
+    return Truth(
+        row.name,
+        light,
+        row.levels.get("black_level"),
+        row.levels.get("white_level"),
+        encoding=row.texts.get("encoding", "auto"),
+        camera=row.texts.get("camera") or nus_camera(row.name),
+        is_accepted=row.texts.get("origin", "").casefold() == "accepted",
+    )
 
 
 def match_names(wanted: list[str], names: list[str], *, any_extension: bool) -> list[str | None]:
@@ -66,7 +81,7 @@ def match_names(wanted: list[str], names: list[str], *, any_extension: bool) -> 
     return matches
 
 
-def read_predictions(path: Path, names: list[str]) -> tuple[dict[str, Row], list[str]]:
+def read_predictions(path: Path, names: list[str]) -> tuple[dict[str, Entry], list[str]]:
     """Another tool's rows by the truth's name, and the names that the truth does not have."""
     rows = _without_repeats(path, read_table(path))
     try:
@@ -83,8 +98,8 @@ def read_predictions(path: Path, names: list[str]) -> tuple[dict[str, Row], list
     return known, [row.name for match, row in pairs if not match]
 
 
-def _without_repeats(path: Path, rows: list[Row]) -> list[Row]:
-    first: dict[str, Row] = {}
+def _without_repeats(path: Path, rows: list[Entry]) -> list[Entry]:
+    first: dict[str, Entry] = {}
     for row in rows:
         earlier = first.setdefault(row.name, row)
         if earlier.light != row.light:

@@ -17,8 +17,7 @@ from .model_file import load_model
 def learned(scene: Scene, model: Any) -> Finding:
     """`model` is a `Model` or its file."""
     model, found = as_model(model), auto(scene)
-    # A model of gray scenes must not find a light in fluorescence.
-    if not model.is_gain or (found.basis == "none" and "none" not in model.rig.bases):
+    if not model.applies_to(found.basis):
         return found
     description = Description.of(scene, found)
     light, confidence = model.predict(description)

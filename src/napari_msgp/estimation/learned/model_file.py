@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from ... import __version__
 from ...errors import FileError
 from .ffcc import BINS, Ffcc
-from .model import Model
+from .model import LEARNERS, Model
 from .prior import Prior
 from .rig import Rig
 
@@ -108,6 +108,8 @@ def _model(header: dict[str, Any], archive: Mapping[str, NDArray]) -> Model:
         return values
 
     prior = ffcc = None
+    if header["learner"] not in LEARNERS:
+        raise ValueError(header["learner"])
     if header["learner"] in ("prior", "both"):
         prior = Prior(
             array("prior_offset"),

@@ -1,0 +1,214 @@
+import io
+import json
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from rigs import TINT, shot
+from scenes import COOL, WARM, as_uint8, as_uint16, scene
+
+from napari_msgp import ColorImage, MsgpError, angular_error, estimate, read_image
+from napari_msgp.estimation.learned import Example, describe, fit, load_model, worth_annotating
+from napari_msgp.estimation.learned.chroma import to_chroma, to_light
+from napari_msgp.estimation.learned.ffcc import BIN_WIDTH, Ffcc, spectra_of
+from napari_msgp.estimation.learned.fitting import folds_of, lights_of
+from napari_msgp.evaluation.truth import read_truth
+from napari_msgp.progress import Cancelled
+
+
+def from_camera(pixels, camera="Rig A"):
+    return ColorImage(pixels, metadata={"camera": camera})
+
+
+def examples_of(seeds, tint=TINT):
+    shots = {seed: shot(seed, tint) for seed in seeds}
+    return [
+        Example(f"{seed}.png", describe(from_camera(pixels)), light)
+        for seed, (pixels, light) in shots.items()
+    ]
+
+
+@pytest.fixture(scope="module")
+def examples():
+    return examples_of(range(12))
+
+
+@pytest.fixture(scope="module")
+def model(examples):
+    return fit(examples)
+
+
+@pytest.fixture(scope="module")
+def ffcc(examples):
+    return Ffcc.fit(spectra_of([each.description for each in examples]), lights_of(examples), 0.1)
+
+
+@pytest.mark.parametrize("count", [5, 12])
+def test_the_expected_errors_hold_on_new_images(examples, model, count):
+    model = model if count == 12 else fit(examples[:count])
+    shots = [shot(seed) for seed in range(100, 108)]
+    before = np.mean([angular_error(estimate(pixels, "auto"), light) for pixels, light in shots])
+    found = [estimate(pixels, model=model) for pixels, _ in shots]
+    after = np.mean(
+        [angular_error(est, light) for est, (_, light) in zip(found, shots, strict=True)]
+    )
+    assert before == pytest.approx(model.error_before, abs=0.5) and before > 4
+    assert after == pytest.approx(model.error_after, abs=0.7) and after < 1.2
+    assert f"{model.error_after:.2f}° where 'auto' has {model.error_before:.2f}°" in model.summary
+    assert found[0].method == "learned" and found[0].confidence > 0.8
+    assert found[0].grayness is not None
+
+
+def test_where_auto_is_right_the_model_says_that_it_is_no_gain(examples):
+    agreeing = [replace(each, light=to_light(each.description.guess)) for each in examples[:8]]
+    model, (pixels, _) = fit(agreeing), shot(100)
+    assert not model.is_gain and "no gain" in model.summary
+    assert angular_error(estimate(pixels, model=model), estimate(pixels, "auto")) < 1e-6
+
+
+def test_accepted_lights_inform_the_prior_but_are_no_evidence(examples):
+    accepted = [
+        replace(each, light=to_light(each.description.guess), is_fixed=False)
+        for each in examples[6:]
+    ]
+    alone, helped = fit(examples[:6]), fit(examples[:6] + accepted * 20)
+    assert (helped.error_before, helped.error_after) == (alone.error_before, alone.error_after)
+    assert len(helped.prior.lights) == len(alone.prior.lights) + 120
+    pixels, light = shot(100)
+    assert angular_error(estimate(pixels, model=helped), light) < 1.5
+    assert "120 images that were only accepted" in helped.summary
+    with pytest.raises(MsgpError, match=r"Too few labels.*4.*only accepted do not count"):
+        fit(examples[:4] + accepted)
+
+
+def test_one_lamp_is_found_whatever_the_subject():
+    def picture(seed):
+        subject = np.exp(np.random.default_rng(seed).normal(0, 0.2, 3))
+        return as_uint16(scene(WARM * subject, (32, 48), seed))
+
+    model = fit(Example(str(seed), describe(picture(seed)), WARM) for seed in range(9))
+    errors = [angular_error(estimate(picture(seed), model=model), WARM) for seed in range(20, 26)]
+    assert model.error_before > 4 and np.mean(errors) < 1
+
+
+@given(st.integers(-6, 6), st.integers(-6, 6))
+def test_without_its_bias_ffcc_follows_a_change_of_light(examples, ffcc, u, v):
+    step, image = BIN_WIDTH * np.array([u, v]), examples[0].description
+    unbiased = replace(ffcc, weights=ffcc.weights * np.float32([1, 1, 0])[:, None, None])
+    tinted = replace(image, small=image.small * to_light(step))
+    moved = unbiased.posterior(tinted).mean - unbiased.posterior(image).mean
+    assert moved == pytest.approx(step, abs=0.005)
+
+
+@given(st.integers(5, 300), st.integers(2, 5))
+def test_folds_hold_out_each_item_once(count, folds):
+    held = np.array(folds_of(count, folds))
+    assert (held.sum(axis=0) == 1).all() and np.ptp(held.sum(axis=1)) <= 1
+
+
+def test_training_reports_progress_and_can_be_stopped(examples):
+    seen = []
+
+    def stop_early(done):
+        seen.append(done)
+        if done > 0.1:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        fit(examples, stop_early)
+    assert len(seen) > 5 and seen == sorted(seen)
+
+
+@pytest.mark.parametrize(
+    ("image", "warning"),
+    [
+        (from_camera(shot(100)[0]), None),
+        (shot(100)[0], None),
+        (from_camera(shot(100)[0], "Rig B"), "camera Rig A, but this image's is Rig B"),
+        (as_uint8(shot(100)[0] / 65535), "encoding linear, but this image's is srgb"),
+        (shot(100, (1, 0.5, 1))[0], "unlike those that the model was trained on"),
+    ],
+)
+def test_a_model_warns_away_from_its_rig(model, image, warning):
+    found = estimate(image, model=model)
+    if warning:
+        assert warning in " ".join(found.warnings) and found.confidence < 0.5
+    else:
+        assert not found.warnings
+
+
+def test_a_model_survives_its_file_and_a_change_is_noticed(examples, model, ffcc, tmp_path):
+    path, (pixels, _) = tmp_path / "rig.npz", shot(100)
+    lights = []
+    for each in (replace(model, prior=None, ffcc=ffcc), fit(examples[:5])):
+        path.write_bytes(each.to_bytes())
+        lights.append(estimate(pixels, model=path).illuminant)
+        assert (lights[-1] == estimate(pixels, model=each).illuminant).all()
+        assert load_model(path).summary == each.summary
+    assert angular_error(*lights) > 0.01
+    assert pickle.loads(pickle.dumps(model)).to_bytes() == model.to_bytes()  # as for a cluster
+
+
+def altered(model, header={}, **arrays):  # noqa: B006
+    with np.load(io.BytesIO(model.to_bytes()), allow_pickle=False) as archive:
+        content = dict(archive) | arrays
+    content["header"] = json.dumps(json.loads(content["header"].item()) | header)
+    file = io.BytesIO()
+    np.savez(file, **content)
+    return file.getvalue()
+
+
+def test_a_bad_model_file_is_refused_by_its_cause(examples, tmp_path):
+    model, path = fit(examples[:5]), tmp_path / "rig.npz"
+    whole = model.to_bytes()
+    damaged = [
+        b"",
+        whole[:-40],
+        whole[:200] + bytes(20) + whole[220:],
+        pickle.dumps(model),
+        altered(model, {"kind": "other"}),
+        altered(model, {"learner": "ffcc"}),
+        altered(model, {"learner": "other"}),
+        altered(model, prior_offset=np.array([{}, {}])),
+        altered(model, prior_offset=np.array([np.nan, 0])),
+        altered(model, prior_scatter=-np.eye(2)),
+        altered(model, prior_lights=np.zeros((2, 2))),
+        altered(model, palettes=np.zeros((3, 8))),
+    ]
+    for content in damaged:
+        path.write_bytes(content)
+        with pytest.raises(MsgpError, match=r"rig\.npz is damaged"):
+            load_model(path)
+    path.write_bytes(altered(model, {"format": 2}))
+    for given_model, cause in [(path, "Upgrade"), (tmp_path, "cannot be read"), (None, "needs a")]:
+        with pytest.raises(MsgpError, match=cause):
+            estimate(shot(0)[0], "learned", model=given_model)
+
+
+def test_suggestions_cover_the_lights_that_have_no_label():
+    rng = np.random.default_rng(0)
+    centres = to_chroma([WARM] * 50 + [COOL] * 20 + [(1, 1, 1)] * 10 + [(1, 0.2, 1)])
+    lights, confidences = to_light(centres + rng.normal(0, 0.01, (81, 2))), np.full(81, 0.8)
+    confidences[60] = 0.3
+    first, second = worth_annotating(lights, confidences, [WARM], 2)
+    assert first == 60 and 70 <= second < 80
+    assert sorted(worth_annotating(lights[[0, 0, 0]], [1, 1, 1], lights[:1])) == [0, 1, 2]
+    assert worth_annotating([], [], []) == []
+
+
+def test_twenty_labels_of_a_real_camera_beat_auto(data):
+    folder = data / "gehler-shi-64"
+    truths = [
+        each for each in read_truth([folder / "truth.csv"], folder, [])[0] if "IMG" in each.name
+    ]
+    real = [
+        Example(each.name, describe(read_image(folder / each.name)), each.light)
+        for each in truths[::3]
+    ]
+    model, others = fit(real[::4][:20]), [each for i, each in enumerate(real) if i % 4]
+    before = [angular_error(to_light(each.description.guess), each.light) for each in others]
+    after = [angular_error(model.predict(each.description)[0], each.light) for each in others]
+    assert np.mean(after) < 0.92 * np.mean(before)
