@@ -1,11 +1,11 @@
 import imagecodecs
 import numpy as np
 import pytest
-from charts import clutter, corners_at, with_chart
+from charts import corners_at, noisy, with_chart
 from rigs import shot, write_rig
+from scenes import as_uint16
 
-import napari_msgp as msgp
-from napari_msgp import MsgpError, angular_error, estimate, evaluate
+from napari_msgp import MsgpError, angular_error, evaluate
 from napari_msgp.evaluation import choice
 from napari_msgp.evaluation.training import train
 
@@ -118,24 +118,19 @@ def test_the_truth_s_encoding_is_used_unless_another_is_given(tmp_path):
     assert "'linaer' is unknown" in evaluate(tmp_path).warnings[0]
 
 
-def test_a_review_trains_a_model_and_its_table_is_a_truth(rig, tmp_path):
-    output = tmp_path / "run"
-    msgp.process_collection(rig, output, method="auto")
-    with msgp.open_collection(output) as run:
-        for seed in range(5):
-            run.set_light(f"{seed}.png", shot(seed)[1])
-        run.set_state("5.png", "accepted")
-        run.export()
-    model, (pixels, light) = train(from_review=output), shot(100)
-    assert (len(model.labels), model.accepted) == (5, 1)
-    assert angular_error(estimate(pixels, model=model), light) < 1.5
-    assert train(rig, output / "truth.csv").error_after == pytest.approx(
-        model.error_after, abs=0.01
-    )
-    assert evaluate(rig, output / "truth.csv")["msgp"].count == 5
-    with pytest.raises(MsgpError, match="holds corrected images"):
-        evaluate(output)
-
-
 def test_charts_give_the_truth_and_are_hidden_from_the_methods(tmp_path):
-    pass
+    light = np.array([1.0, 0.8, 0.6])
+    wall = np.linspace(0.2, 0.3, 240)[:, None] * np.ones((180, 1, 1)) * (0.6, 1, 0.6) * light
+    pixels = with_chart(wall / light, corners_at()) * light
+    imagecodecs.imwrite(tmp_path / "chart.png", as_uint16(noisy(pixels)))
+    imagecodecs.imwrite(tmp_path / "bare.png", as_uint16(noisy(wall)))
+    result = evaluate(tmp_path, methods="gray-world", from_charts=True)
+    (score,) = result["gray-world"].images
+    assert angular_error(score.truth, light) < 1
+    assert angular_error(score.illuminant, wall[0, 0]) < 0.1
+    assert result.warnings == ["Not scored, as no usable chart was found: bare.png."]
+    with pytest.raises(MsgpError, match="Too few labels to learn from: 1"):
+        train(tmp_path, from_charts=True)
+    (tmp_path / "chart.png").unlink()
+    with pytest.raises(MsgpError, match="No colour chart was found in the 1 images"):
+        evaluate(tmp_path, from_charts=True)

@@ -24,8 +24,8 @@ SAME_LIGHT = 0.02
 WARM_TO_COOL = np.outer([-0.65, 0.76], [-0.65, 0.76])
 """The direction in which lamps and daylight differ, for any camera, as a covariance."""
 UNSEEN_SPREAD = 0.6**2 * WARM_TO_COOL + 0.1**2 * np.eye(2)
-UNSEEN_WEIGHT = 2.0
-"""Lights that no label has shown are as likely as those of this many labels."""
+LONE_GAP = 0.1
+"""A label this far from the others shows a light of its own."""
 ACCEPTED_WEIGHT = 1 / 3
 """All accepted lights together count at most this much beside all fixed ones."""
 
@@ -57,12 +57,14 @@ class Prior:
         # Where known lights are sparse, each stands for a longer stretch of the range.
         gaps = np.array([np.sort(np.linalg.norm(lights - each, axis=1))[2] for each in lights])
         spreads = gaps[:, None, None] ** 2 * (WARM_TO_COOL + 0.1 * np.eye(2)) / 2
+        # As Good and Turing found, the more lights were seen only once, the more are still unseen.
+        unseen_weight = 1 / len(fixed) + weights @ np.minimum(gaps / LONE_GAP, 1) ** 2 / 3
         return cls(
             offset,
             scatter,
             np.vstack([lights, fixed.mean(axis=0)]),
             np.vstack([spreads + SAME_LIGHT**2 * np.eye(2), [np.cov(fixed.T) + UNSEEN_SPREAD]]),
-            np.append(weights, UNSEEN_WEIGHT),
+            np.append(weights, unseen_weight),
         )
 
     def posterior(self, description: Description) -> Posterior:
