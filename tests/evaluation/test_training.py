@@ -5,7 +5,8 @@ from charts import corners_at, noisy, with_chart
 from rigs import shot, write_rig
 from scenes import as_uint16
 
-from napari_msgp import MsgpError, angular_error, evaluate
+from napari_msgp import MsgpError, angular_error, estimate, evaluate, process_collection
+from napari_msgp.collection.review import open_collection
 from napari_msgp.evaluation import choice
 from napari_msgp.evaluation.training import train
 
@@ -116,6 +117,25 @@ def test_the_truth_s_encoding_is_used_unless_another_is_given(tmp_path):
     truth = tmp_path / "truth.csv"
     truth.write_text(truth.read_text().replace("linear", "linaer"))
     assert "'linaer' is unknown" in evaluate(tmp_path).warnings[0]
+
+
+def test_a_review_trains_a_model_and_its_table_is_a_truth(rig, tmp_path):
+    output = tmp_path / "run"
+    process_collection(rig, output, method="auto")
+    with open_collection(output) as run:
+        for seed in range(5):
+            run.set_light(f"{seed}.png", shot(seed)[1])
+        run.set_state("5.png", "accepted")
+        run.export()
+    model, (pixels, light) = train(from_review=output), shot(100)
+    assert (len(model.labels), model.accepted) == (5, 1)
+    assert angular_error(estimate(pixels, model=model), light) < 1.5
+    assert train(rig, output / "truth.csv").error_after == pytest.approx(
+        model.error_after, abs=0.01
+    )
+    assert evaluate(rig, output / "truth.csv")["msgp"].count == 5
+    with pytest.raises(MsgpError, match="holds corrected images"):
+        evaluate(output)
 
 
 def test_charts_give_the_truth_and_are_hidden_from_the_methods(tmp_path):
