@@ -1,4 +1,5 @@
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -15,3 +16,13 @@ def data():
     if not folder or not Path(folder).is_dir():
         pytest.skip("needs real images: set MSGP_TEST_DATA to their folder")
     return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def symlinks(tmp_path_factory):
+    """Skip where there are no symbolic links: on Windows without the right, and under Wine."""
+    link = tmp_path_factory.mktemp("symlinks") / "link"
+    with suppress(OSError):
+        link.symlink_to(link.parent)
+    if not link.is_symlink():
+        pytest.skip("needs symbolic links")
