@@ -13,7 +13,7 @@ contributions:
       python_name: napari_msgp.viewer.reader:get_reader
     - id: napari-msgp.write
       title: Save a colour image
-      python_name: napari_msgp.viewer.writer:write_layer
+      python_name: napari_msgp.viewer.writer:write_layers
     - id: napari-msgp.warm_photo
       title: Open a photograph with a synthetic cast
       python_name: napari_msgp.viewer.samples:warm_photo
@@ -77,6 +77,8 @@ contributions:
   writers:
     - command: napari-msgp.write
       display_name: colour image
-      layer_types: [image]
+      # napari prefers writers of fewer layer types. With a second, optional one, its own writer
+      # keeps .tif, .png and .jpg in whatever order plugins are found, unless ours is named.
+      layer_types: [image, 'vectors?']
       filename_extensions: [
         .tif, .tiff, .ome.tif, .ome.tiff, .ome.zarr, .zarr, .png, .jpg, .jpeg, .webp, .bmp, .npy]

@@ -116,7 +116,7 @@ CAMERA_FROM_XYZ = np.array([[0.7, -0.1, -0.1], [-0.4, 1.2, 0.2], [-0.1, 0.2, 0.6
 RAW_BLACK, RAW_WHITE = 512, 15000
 
 
-def dng(path, camera_rgb, orientation=1):
+def dng(path, camera_rgb, orientation=1, more_tags=(), **options):
     """A Bayer mosaic of linear values in 0..1, with an as-shot white balance to be ignored."""
     mosaic = camera_rgb[..., 1].copy()
     mosaic[::2, ::2], mosaic[1::2, 1::2] = camera_rgb[::2, ::2, 0], camera_rgb[1::2, 1::2, 2]
@@ -135,7 +135,9 @@ def dng(path, camera_rgb, orientation=1):
         (50778, "H", 1, 21),
     ]
     codes = np.round(RAW_BLACK + mosaic * (RAW_WHITE - RAW_BLACK)).astype(np.uint16)
-    return tiff(path, codes, photometric="cfa", extratags=tags, metadata=None)
+    return tiff(
+        path, codes, photometric="cfa", extratags=[*tags, *more_tags], metadata=None, **options
+    )
 
 
 def camera_exif(orientation=1, tags=None):

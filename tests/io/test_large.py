@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import dask.array as da
 import forms
 import numpy as np
+import psutil
 import pytest
 import tifffile
 import zarr
@@ -77,7 +78,7 @@ def test_plain_and_wrapped_zarr(tmp_path):
 def test_damage_in_a_lazy_file_names_it(tmp_path):
     path = forms.ome_zarr(tmp_path / "a.zarr")
     (path / "full/0.1.0.1.1").write_bytes(b"broken")
-    with pytest.raises(FileError, match=r"a\.zarr: is truncated or damaged"):
+    with pytest.raises(FileError, match=r"a\.zarr: .*is truncated or damaged"):
         write_image(tmp_path / "b.ome.tif", read_image(path))
     assert list(tmp_path.iterdir()) == [path]
     shutil.rmtree(path / "half")
@@ -181,3 +182,15 @@ def test_files_as_a_stack(tmp_path):
     forms.png(paths[2], LINEAR, sRGB=b"\0")
     with pytest.raises(FileError, match=r"2\.png: has .*srgb.* but the stack has .*linear"):
         np.asarray(read_series(paths))
+
+
+@pytest.mark.parametrize("name", ["pyramid.ome.tif", "old.ome.zarr"])
+def test_a_file_that_is_open_lazily_can_be_saved_over(tmp_path, name):
+    path = LOSSLESS[name](tmp_path / name)
+    old = read_image(path)
+    np.testing.assert_array_equal(old, PICTURE)
+    assert not [it for it in psutil.Process().open_files() if name in it.path]
+    write_image(path, [PICTURE // 2, PICTURE[::2, ::2] // 2], overwrite=True)
+    np.testing.assert_array_equal(read_image(path), PICTURE // 2)
+    with pytest.raises(FileError, match="replaced since it was opened"):
+        np.asarray(old)

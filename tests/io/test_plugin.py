@@ -1,3 +1,5 @@
+import re
+
 import forms
 import numpy as np
 import pytest
@@ -139,3 +141,76 @@ def test_a_new_calibration_replaces_the_files_resolution(tmp_path):
     layer.scale, layer.units = (0.1, 0.1), ("mm", "mm")
     layer.save(str(tmp_path / "a.tif"), plugin=OURS)
     assert msgp.read_image(tmp_path / "a.tif").metadata["dpi"] == pytest.approx((254, 254))
+
+
+OTHERS = {
+    "gray.ome.tif": LINEAR[..., 0],
+    "gray.ome.zarr": LINEAR[..., 0],
+    "gray.npy": LINEAR[..., 0],
+    **{f"gray.{it}": PICTURE[..., 0] for it in ("tif", "png", "jpg")},
+    **{f"colour.{it}": PICTURE for it in ("tif", "png", "jpg", "bmp")},
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*(No data written|not saved|tried to save)")
+@pytest.mark.parametrize("order", [("napari", OURS), (OURS, "napari")], ids=["second", "first"])
+def test_other_layers_save_as_they_do_without_us(tmp_path, npe2pm, order):
+    def save_all(folder):
+        folder.mkdir()
+        for name, pixels in OTHERS.items():
+            ViewerModel().add_image(pixels).save(str(folder / name))
+        return {
+            path.name: re.sub(rb"uuid:[-\w]+", b"", path.read_bytes()) for path in folder.iterdir()
+        }
+
+    npe2pm.unregister(OURS)
+    expected = save_all(tmp_path / "without")
+    npe2pm.unregister("napari")
+    for name in order:
+        npe2pm.register(PluginManifest.from_distribution(name))
+    assert save_all(tmp_path / "with") == expected and len(expected) == 8
+
+
+def test_a_failed_save_shows_its_cause(tmp_path):
+    with pytest.raises(OSError, match="missing does not exist"):
+        ViewerModel().add_image(PICTURE).save(str(tmp_path / "missing/a.tif"), plugin=OURS)
+
+
+@pytest.mark.parametrize("extension", ["tif", "ome.zarr", "npy"])
+@pytest.mark.parametrize(
+    ("axes", "options"),
+    [
+        ("ZYX", {"units": ("um", "um", "um")}),
+        ("ZYX", {"axis_labels": ("z", "y", "x")}),
+        ("TYX", {"units": ("min", "um", "um")}),
+        ("ZTYX", {"units": ("um", "s", "um", "um")}),
+    ],
+)
+def test_a_stacks_axes_keep_their_meaning_and_spacing(tmp_path, extension, axes, options):
+    scale = (7, 3, 0.5, 0.25)[-len(axes) :]
+    stack = np.broadcast_to(PICTURE[:8, :8], (*(2, 5)[: len(axes) - 2], 8, 8, 3))
+    layer = ViewerModel().add_image(stack, scale=scale, rgb=True, **options)
+    layer.save(str(tmp_path / f"a.{extension}"), plugin=OURS)
+    saved = opened(tmp_path / f"a.{extension}")
+    described = set(zip(saved.axis_labels, saved.scale, saved.units, strict=True))
+    assert described == set(zip(axes.lower(), scale, layer.units, strict=True))
+
+
+def test_a_saved_file_opens_with_its_record(tmp_path):
+    estimate = msgp.estimate(PICTURE)
+    msgp.write_image(tmp_path / "a.png", PICTURE, estimate)
+    assert opened(tmp_path / "a.png").metadata["msgp_record"]["gains"] == estimate.gains.tolist()
+
+
+def test_corrected_raw_reopens_as_bright_as_it_was_shown(tmp_path):
+    pytest.importorskip("rawpy")
+    viewer = ViewerModel()
+    dim = LINEAR / LINEAR.max(axis=(0, 1)) * [0.05, 0.1, 0.07]
+    (source,) = viewer.open(forms.dng(tmp_path / "a.dng", dim), plugin=OURS)
+    msgp.run(viewer)
+    (shown,) = (it for it in viewer.layers if "msgp_image" in it.metadata and it is not source)
+    with pytest.warns(UserWarning, match="maker notes"):
+        shown.save(str(tmp_path / "a.tif"), plugin=OURS)
+    saved = opened(tmp_path / "a.tif")
+    assert saved.gamma == shown.gamma
+    assert saved.contrast_limits == pytest.approx(shown.contrast_limits, rel=0.06)

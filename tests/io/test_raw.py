@@ -1,12 +1,15 @@
+import struct
 import sys
 
 import forms
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
 import napari_msgp as msgp
 from napari_msgp import read_image, write_image
+from napari_msgp.color.primaries import SRGB_PRIMARIES
 from napari_msgp.color.transfer import SRGB
 from napari_msgp.correction.files import write_corrected
 from napari_msgp.errors import FileError
@@ -45,6 +48,10 @@ def test_corrected_raw_is_saved_in_true_colours(tmp_path, by_way_of_tiff):
     write_corrected(tmp_path / "a.tif", image, LIGHT)
     saved = read_image(tmp_path / "a.tif")
     assert (saved.encoding, saved.dtype, saved.camera_matrix) == ("srgb", np.uint16, None)
+    assert saved.primaries == SRGB_PRIMARIES
+    to_xyz = image.primaries.to_xyz
+    np.testing.assert_allclose(to_xyz @ LIGHT / (to_xyz @ LIGHT)[1], [0.9505, 1, 1.089], atol=2e-3)
+    np.testing.assert_allclose(forms.CAMERA_FROM_XYZ @ to_xyz * (1 - np.eye(3)), 0, atol=1e-3)
     assert msgp.angular_error(SRGB.to_linear(saved.data[40, 40] / 65535), SURFACE) < 0.1
 
 
@@ -79,3 +86,42 @@ def test_each_real_file_is_corrected_or_refused_for_its_true_cause(data, tmp_pat
         assert saved.encoding == (image.encoding if image.camera_matrix is None else "srgb")
     assert list(refused) == ["pil_sample_cmyk.jpg"]
     assert "is CMYK" in refused["pil_sample_cmyk.jpg"]
+
+
+def opcodes(stage, *listed):
+    stored = len(listed).to_bytes(4)
+    for code, body in listed:
+        stored += struct.pack(">4I", code, 0x01030000, 1, len(body)) + body
+    return [(stage, 7, len(stored), stored)]
+
+
+def test_gain_maps_undo_lens_shading(tmp_path):
+    corners = np.random.default_rng(0).uniform(1, 2, (2, 2, 3))
+    down, across = ((np.arange(n) + 0.5) / n for n in SENSED.shape[:2])
+    gains = np.einsum("ir,jc,ijk->rck", [1 - down, down], [1 - across, across], corners)
+    maps = [
+        struct.pack(">10I4dI", top, left, 96, 128, 0, 1, 2, 2, 2, 2, 1, 1, 0, 0, 1)
+        + corners[..., top + left].astype(">f4").tobytes()
+        for top, left in np.ndindex(2, 2)
+    ]
+    shaded = SENSED / gains
+    shaded[:10, :10] = 1
+    tags = opcodes(51009, *((9, body) for body in maps))
+    image = read_image(forms.dng(tmp_path / "a.dng", shaded, more_tags=tags))
+    np.testing.assert_allclose(image.data[16:] / 65535, SENSED[16:], atol=5e-4)
+    assert image.data[:6, :6].min() == 65535 and image.warnings == ()
+
+
+@pytest.mark.parametrize(("code", "words"), [(3, ["vignetting"]), (9, ["lens shading"]), (1, [])])
+def test_other_opcodes_that_change_values_are_mentioned(tmp_path, code, words):
+    path = forms.dng(tmp_path / "a.dng", SENSED, more_tags=opcodes(51022, (code, bytes(80))))
+    for warning, word in zip(read_image(path).warnings, words, strict=True):
+        assert word in warning
+
+
+def test_a_jpeg_xl_dng_is_not_called_damaged(tmp_path):
+    path = forms.dng(tmp_path / "a.dng", SENSED, compression="jpegxl")
+    with tifffile.TiffFile(path, mode="r+b") as file:
+        file.pages.first.tags["Compression"].overwrite(52546)
+    with pytest.raises(FileError, match="compressed as JPEG XL, which rawpy cannot decode"):
+        read_image(path)

@@ -117,20 +117,6 @@ def test_padding_in_a_jpeg_is_read_with_a_warning(tmp_path):
     assert "stray bytes" in read_image(path).warnings[0]
 
 
-def test_packed_twelve_bit_tiff_has_its_white_level(tmp_path):
-    path = tiff(tmp_path / "a.tif", LINEAR >> 4)
-    bits = np.unpackbits((LINEAR >> 4).astype(">u2").view(np.uint8)).reshape(-1, 16)[:, 4:]
-    with tifffile.TiffFile(path, mode="r+b") as file:
-        page = file.pages.first
-        file.filehandle.seek(page.dataoffsets[0])
-        file.filehandle.write(np.packbits(bits).tobytes())
-        page.tags["BitsPerSample"].overwrite((12, 12, 12))
-        page.tags["StripByteCounts"].overwrite(bits.size // 8)
-    image = read_image(path)
-    np.testing.assert_array_equal(image.data, LINEAR >> 4)
-    assert image.white_level == 4095
-
-
 @pytest.mark.parametrize(
     "options",
     [
@@ -253,3 +239,71 @@ def test_camera_and_time(tmp_path, extension):
 def test_an_unset_clock_gives_no_time(tmp_path):
     exif = forms.camera_exif(tags={36867: "0000:00:00 00:00:00"})
     assert "captured" not in read_image(pillow(tmp_path / "a.jpg", exif=exif)).metadata
+
+
+@pytest.mark.parametrize(
+    ("bits", "masks"),
+    [
+        (32, (0xFF00, 0xFF000000, 0xFF)),
+        (32, (0x3FF00000, 0xFFC00, 0x3FF)),
+        (32, (0x3FF, 0xFFC00, 0x3FF00000, 0xC0000000)),
+        (16, (0xF00, 0xF0, 0xF, 0xF000)),
+        (16, (0xF800, 0x7E0, 0x1F)),
+    ],
+)
+@pytest.mark.parametrize("direction", [1, -1])
+def test_bmp_with_any_bit_fields(tmp_path, bits, masks, direction):
+    pixels = forms.with_alpha(PICTURE)[:, :37, : len(masks)] / 255
+    tops = np.array([2 ** mask.bit_count() - 1 for mask in masks])
+    codes = np.round(pixels * tops)
+    words = (codes @ [mask & -mask for mask in masks]).astype(f"<u{bits // 8}")[::-direction]
+    rows = np.pad(words, ((0, 0), (0, bits == 16))).tobytes()
+    header = struct.pack("<IiiHHII16x4I", 56, 37, 96 * direction, 1, bits, 3, 0, *(*masks, 0)[:4])
+    (tmp_path / "a.bmp").write_bytes(struct.pack("<2sI4xI", b"BM", 0, 70) + header + rows)
+    image = read_image(tmp_path / "a.bmp")
+    top = np.iinfo(image.dtype).max
+    np.testing.assert_allclose(image.data / top, codes / tops, atol=0.51 / top)
+    assert image.encoding == "srgb" and top >= tops.max()
+
+
+@pytest.mark.parametrize("unit", [0, 1, 7])
+def test_a_tiff_with_no_known_unit_has_no_resolution(tmp_path, unit):
+    path = tiff(tmp_path / "a.tif", resolution=(3, 3))
+    with tifffile.TiffFile(path, mode="r+b") as file:
+        file.pages.first.tags["ResolutionUnit"].overwrite(unit)
+    image = read_image(path)
+    np.testing.assert_array_equal(image.data, PICTURE)
+    assert "dpi" not in image.metadata
+
+
+def packed_tiff(path, codes, bits, **options):
+    tiff(path, codes, **options)
+    each = np.unpackbits(codes.astype(">u2").view(np.uint8)).reshape(-1, 16)[:, -bits:]
+    with tifffile.TiffFile(path, mode="r+b") as file:
+        page = file.pages.first
+        file.filehandle.seek(page.dataoffsets[0])
+        file.filehandle.write(np.packbits(each).tobytes())
+        page.tags["BitsPerSample"].overwrite((bits,) * codes.shape[-1])
+        page.tags["StripByteCounts"].overwrite(each.size // 8)
+    return path
+
+
+@pytest.mark.parametrize("bits", [2, 4, 12])
+@pytest.mark.parametrize("alpha", ["assocalpha", "unassalpha"])
+def test_packed_tiffs_have_their_true_brightness(tmp_path, bits, alpha):
+    codes = forms.with_alpha(WIDENED)[8:] >> (16 - bits)
+    codes = codes.astype(np.uint8 if bits < 8 else np.uint16)
+    image = read_image(packed_tiff(tmp_path / "a.tif", codes, bits, extrasamples=[alpha]))
+    np.testing.assert_allclose(image.data / (image.white_level or 255), codes / (2**bits - 1))
+
+
+@pytest.mark.parametrize("orientation", [1, 6])
+def test_old_style_jpeg_in_tiff(tmp_path, orientation):
+    jpeg = pillow(tmp_path / "a.jpg", quality=98).read_bytes()
+    scan, start = jpeg.index(b"\xff\xda") + 14, 8 + 2 + 14 * 12 + 4
+    tags = {256: 128, 257: 96, 258: 8, 259: 6, 262: 6, 273: start + scan, 274: orientation, 277: 3}
+    tags |= {278: 96, 279: len(jpeg) - scan, 284: 1, 512: 1, 513: start, 514: scan}
+    entries = b"".join(struct.pack("<HHII", code, 4, 1, value) for code, value in tags.items())
+    (tmp_path / "a.tif").write_bytes(b"II*\0\x08\0\0\0\x0e\0" + entries + bytes(4) + jpeg)
+    expected = np.rot90(read_image(tmp_path / "a.jpg").data, -(orientation == 6)).astype(int)
+    assert np.abs(read_image(tmp_path / "a.tif").data - expected).mean() < 3

@@ -28,6 +28,7 @@ from napari_msgp.progress import Cancelled
 DEEP = ["tif", "ome.tif", "ome.zarr", "npy"]
 LOSSLESS = [*DEEP, "png", "webp", "bmp"]
 ALL = [*LOSSLESS, "jpg"]
+pytestmark = pytest.mark.filterwarnings("ignore:.*(cannot hold|Not kept)")
 FOR_PILLOW = ["jpg", "png", "webp", "tif", "ome.tif"]
 
 

@@ -53,6 +53,13 @@ def check_output(path: Path, *, overwrite: bool) -> None:
         raise FileError(
             f"{path}: already exists. Choose another name, or use --overwrite (overwrite=True)."
         )
+    if os.name == "nt":  # It replaces no file that is in use. Learn that before a long write.
+        try:
+            path.rename(path)
+        except PermissionError:
+            raise FileError(
+                f"{path}: is open in another program. Close it there, or choose another name."
+            ) from None
 
 
 def sync(path: Path) -> None:

@@ -16,29 +16,69 @@ from .metadata.icc import make_profile, profile_curve, profile_primaries, same_c
 from .stored import Unusable, check_size
 
 _ROWS_AT_ONCE = 128
+# The parts of the metadata: what a note calls each, and the formats that have a place for it.
+_PARTS = {
+    "exif": ("EXIF", (JPEG, PNG, TIFF, WEBP)),
+    "xmp": ("XMP", (JPEG, PNG, TIFF, WEBP)),
+    "iptc": ("IPTC", (JPEG, TIFF)),
+    "geo_tags": ("the geographic tags", (TIFF,)),
+    "description": ("the description", (TIFF,)),
+    "tiff_tags": ("the page's name and position", (TIFF,)),
+    "jpeg_comments": ("the comments", (JPEG,)),
+    "png_text": ("the text chunks", (PNG,)),
+}
 
 
 def check_fit(image: ColorImage, target: Format) -> list[str]:
     """Raise if the format cannot hold the image. Otherwise return notes on what it changes."""
-    if not target.dtypes:
-        return []
-    if image.ndim > 3:
+    if target.dtypes and image.ndim > 3:
         raise Unusable(
             f"{target.name} cannot hold a stack (shape {image.shape}). Use .tif, .ome.zarr or .npy."
         )
-    if not isinstance(image.data, np.ndarray):
+    if target.dtypes and not isinstance(image.data, np.ndarray):
         check_size(image.shape[0] * image.shape[1])
-    if image.dtype.name in target.dtypes:
-        return []
-    dtype = target.dtypes[-1]
-    return [
-        f"{target.name} cannot hold {image.dtype} pixels, so they are saved as {dtype} "
-        f"({_curve_for(image, dtype).name}). Use .tif to keep every bit."
-    ]
+    notes = []
+    if target.dtypes and image.dtype.name not in target.dtypes:
+        dtype = target.dtypes[-1]
+        notes.append(
+            f"{target.name} cannot hold {image.dtype} pixels, so they are saved as {dtype} "
+            f"({_curve_for(image, dtype).name}). Use .tif to keep every bit."
+        )
+    if target is TIFF and not holds_levels(image):
+        notes.append(
+            "TIFF cannot hold levels with fewer planes than the image, so the pyramid is made "
+            "anew. Use .ome.zarr to keep it."
+        )
+    if lost := _losses(image, target):
+        notes.append(f"Not kept in the saved {target.name}: {'; '.join(lost)}. Keep the original.")
+    return notes
+
+
+def holds_levels(image: ColorImage) -> bool:
+    """Whether TIFF can hold the pyramid, in which each plane has its own smaller copies."""
+    return all(level.shape[:-3] == image.shape[:-3] for level in image.pyramid)
+
+
+def _losses(image: ColorImage, target: Format) -> list[str]:
+    metadata = image.metadata
+    lost = [_PARTS[key][0] for key in _unfit_parts(image, target)]
+    if target is TIFF and exif.has_maker_note(metadata.get("exif", b"")):
+        lost.append("maker notes")
+    if image.nodata is not None and target is not TIFF:
+        lost.append("the NoData tag")
+    return [*lost, *metadata.get("unkept", ())]
+
+
+def _unfit_parts(image: ColorImage, target: Format) -> list[str]:
+    unfit = {key for key, (_, formats) in _PARTS.items() if target not in formats}
+    if image.metadata.get("geo_grid") != image.shape[-3:-1]:
+        unfit.add("geo_tags")
+    return [key for key in _PARTS if key in unfit and key in image.metadata]
 
 
 def fitted(image: ColorImage, target: Format) -> ColorImage:
     """The image in a pixel type that the format holds, with tags that state its curve."""
+    image = _without(image, *_unfit_parts(image, target))
     if target.dtypes:
         image = replace(image, data=load(image.data), pyramid=())
         if image.dtype.name not in target.dtypes:
@@ -51,8 +91,14 @@ def fitted(image: ColorImage, target: Format) -> ColorImage:
     primaries = image.primaries if image.camera_matrix is None else None
     if _tags_suffice(image, primaries, target):
         return image
-    metadata = {key: value for key, value in image.metadata.items() if key != "png_color"}
-    return replace(image, metadata=metadata | {"icc": make_profile(image.assumed_curve, primaries)})
+    profile = make_profile(image.assumed_curve, primaries)
+    return replace(image, metadata={**_without(image, "png_color").metadata, "icc": profile})
+
+
+def _without(image: ColorImage, *keys: str) -> ColorImage:
+    return replace(
+        image, metadata={key: it for key, it in image.metadata.items() if key not in keys}
+    )
 
 
 def _tags_suffice(image: ColorImage, primaries: Primaries | None, target: Format) -> bool:
@@ -62,7 +108,7 @@ def _tags_suffice(image: ColorImage, primaries: Primaries | None, target: Format
         has_curve = same_curve(profile_curve(profile), image.assumed_curve)
         return has_curve and primaries in (None, profile_primaries(profile))
     curve, tagged = metadata.get("own_color", {}).get(target.name, (None, None))
-    if curve is None and target in (JPEG, PNG, TIFF, WEBP):
+    if curve is None:
         curve, in_exif = exif.color_space(metadata.get("exif", b""))
         tagged = tagged or in_exif
     if curve is None and "stated_curve" not in metadata:

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
+from stat import S_ISDIR
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..color.image import Array
-from .stored import naming
+from .stored import Unusable, naming
 
 BLOCK_SIDE = 1024
 """Files are read and written in blocks of about this many pixels a side."""
@@ -39,21 +41,35 @@ class UncompressedArray:
         return np.array(mapped[key], order="C")
 
 
-class _NamedArray:
+class _FileArray:
     """An array in native byte order whose failures name its file."""
 
-    def __init__(self, source: Array, path: Path) -> None:
-        self.source, self.path = source, path
+    def __init__(self, source: Array, path: Path, opened: AbstractContextManager) -> None:
+        self.source, self.path, self.opened = source, path.absolute(), opened
         self.shape, self.ndim = tuple(source.shape), len(source.shape)
         self.dtype = np.dtype(source.dtype).newbyteorder("=")
+        self.version = self._current_version()
 
     def __getitem__(self, key: Any) -> NDArray:
         with naming(self.path):
-            return np.asarray(self.source[key], self.dtype)
+            # What we know of its layout would make nonsense of another file's bytes.
+            if self._current_version() != self.version:
+                raise Unusable("has been changed or replaced since it was opened. Open it again.")
+            with self.opened:
+                return np.asarray(self.source[key], self.dtype)
+
+    def _current_version(self) -> object:
+        status = self.path.stat()
+        return status.st_ino if S_ISDIR(status.st_mode) else (status.st_size, status.st_mtime_ns)
 
 
-def on_demand(source: Array, axes: str, path: Path) -> Array:
-    """`source` as a dask array, in blocks that are made of the file's own whole tiles."""
+def on_demand(
+    source: Array, axes: str, path: Path, opened: AbstractContextManager | None = None
+) -> Array:
+    """`source` as a dask array, in blocks that are made of the file's own whole tiles.
+
+    Each read takes place within `opened`.
+    """
     import dask.array as da
 
     sizes = dict(zip(axes, source.shape, strict=True))
@@ -63,6 +79,6 @@ def on_demand(source: Array, axes: str, path: Path) -> Array:
     rows = min(BLOCK_SIDE, 4 * BLOCK_SIDE**2 // block["X"] + 1)
     block["Y"] = tiles["Y"] * math.ceil(rows / tiles["Y"])
     chunks = tuple(block[axis] for axis in axes)
-    named = _NamedArray(source, path)
+    named = _FileArray(source, path, opened or nullcontext())
     meta = np.empty((0,) * named.ndim, named.dtype)
     return da.from_array(named, chunks=chunks, name=False, fancy=False, meta=meta)

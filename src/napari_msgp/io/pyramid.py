@@ -37,7 +37,7 @@ def save_levels(image: ColorImage, save: SaveLevel, progress: Progress) -> None:
     for level in image.levels:
         saved = save_next(level)
     while not image.pyramid and max(saved.shape[-3:-1]) > BLOCK_SIDE:
-        saved = save_next(_halved(saved))
+        saved = save_next(_halved(saved, image.nodata))
 
 
 def store(data: Array, target: Array, progress: Progress) -> None:
@@ -67,19 +67,23 @@ def _in_blocks(level: Array) -> Array:
     return data.rechunk((*(1,) * (data.ndim - 3), *sides, -1))
 
 
-def _halved(data: Array) -> Array:
+def _halved(data: Array, nodata: float | None) -> Array:
     data = data.rechunk({data.ndim - 3: 2 * BLOCK_SIDE, data.ndim - 2: 2 * BLOCK_SIDE})
     *frames, rows, columns, channels = data.chunks
     halves = (tuple((size + 1) // 2 for size in sizes) for sizes in (rows, columns))
-    return data.map_blocks(_halve, chunks=(*frames, *halves, channels), meta=data._meta)
+    return data.map_blocks(_halve, nodata, chunks=(*frames, *halves, channels), meta=data._meta)
 
 
-def _halve(block: NDArray) -> NDArray:
-    """The mean of each 2×2 pixels."""
+def _halve(block: NDArray, nodata: float | None) -> NDArray:
+    """The mean of each 2×2 pixels, or `nodata` if one of them is."""
     odd = [(0, size % 2) for size in block.shape[-3:-1]]
     if any(extra for _, extra in odd):
         block = np.pad(block, [*[(0, 0)] * (block.ndim - 3), *odd, (0, 0)], mode="edge")
     wide = np.result_type(block.dtype, np.float32)
-    rows = np.add(block[..., ::2, :, :], block[..., 1::2, :, :], dtype=wide)
-    mean = (rows[..., ::2, :] + rows[..., 1::2, :]) / 4
+    with np.errstate(over="ignore"):  # NoData is often the largest float.
+        rows = np.add(block[..., ::2, :, :], block[..., 1::2, :, :], dtype=wide)
+        mean = (rows[..., ::2, :] + rows[..., 1::2, :]) / 4
+    if nodata is not None:
+        gaps = (block[..., ::2, :, :] == nodata) | (block[..., 1::2, :, :] == nodata)
+        mean[gaps[..., ::2, :] | gaps[..., 1::2, :]] = nodata
     return (mean if block.dtype.kind == "f" else np.round(mean)).astype(block.dtype)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..color.image import Array, ColorImage, as_color_image, local
+from ..color.image import ColorImage, as_color_image, local
 from ..color.transfer import Encoding, parse_encoding
 from ..errors import FileError
 from .formats.registry import ZARR, format_by_content, format_by_name, is_other_image
@@ -19,6 +19,7 @@ from .metadata import exif, xmp
 from .metadata.icc import profile_curve, profile_primaries
 from .metadata.record import with_record
 from .paths import is_zarr
+from .pixels import upright
 from .stored import GRAYSCALE, RGB, NotColorError, StoredImage, check_size, naming
 
 _PHOTO_EDITORS = "photoshop|lightroom|gimp|pixelmator|affinity|darktable|rawtherapee|capture one"
@@ -115,7 +116,7 @@ def load_pixels(path: Path, stored: StoredImage, max_pixels: int | None = None) 
         check_size(stored.pixels_at_once or pixels, max_pixels)
         image = stored.load()
         rows = -3 if image.ndim > len(stored.shape) - has_channels else -2
-        data, *pyramid = (_upright(level, stored.orientation, rows) for level in image.levels)
+        data, *pyramid = (upright(level, stored.orientation, rows) for level in image.levels)
     return replace(
         stored.explain(image),
         data=local(data),
@@ -164,24 +165,6 @@ def _settle_orientation(stored: StoredImage) -> None:
     for key in {"dpi", "scale", "units"} & set(metadata) if transposed else ():
         *leading, first, second = metadata[key]
         metadata[key] = (*leading, second, first)
-
-
-def _upright(data: Array, orientation: int, rows: int) -> Array:
-    """`rows` is the position of the row axis, from the end."""
-    if orientation == 1:
-        return data
-    if orientation > 4:
-        data = data.swapaxes(rows, rows + 1)
-    for axis, codes in ((rows, (3, 4, 7, 8)), (rows + 1, (2, 3, 6, 7))):
-        if orientation in codes:
-            data = np.flip(data, data.ndim + axis)
-    if not isinstance(data, np.ndarray) or rows == -2:
-        return data
-    # Twice as fast as one copy, whose inner loop would be three values long.
-    turned = np.empty(data.shape, data.dtype)
-    for channel in range(data.shape[-1]):
-        turned[..., channel] = data[..., channel]
-    return turned
 
 
 def _encoding_doubt(image: ColorImage) -> str | None:

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -19,7 +22,11 @@ from ..color.transfer import Curve
 from ..errors import FileError, MsgpError
 
 RGB, GRAYSCALE = "RGB", "grayscale"
+GAIN_MAP_LEFT_OUT = (
+    "The file's HDR gain map was not read, and is not saved: only its ordinary picture is."
+)
 DEFAULT_MAX_PIXELS = 500_000_000
+_UNSUPPORTED = re.compile("(?i)unsupported|not (yet )?(supported|implemented)")
 
 
 class NotColorError(FileError):
@@ -51,7 +58,8 @@ class StoredImage:
     orientation
         The EXIF code, 1 to 8; or 0 to leave it to the XMP.
     metadata
-        Becomes `ColorImage.metadata`; docs/formats.md lists the keys.
+        Becomes `ColorImage.metadata`; docs/formats.md lists the public keys. Under "unkept" a
+        reader names what the file holds and no saved copy will.
     """
 
     shape: tuple[int, ...]
@@ -80,6 +88,27 @@ class StoredImage:
 def damaged(detail: object) -> Unusable:
     detail = " ".join(str(detail).split()).rstrip(".")
     return Unusable(f"is truncated or damaged ({detail}). Copy or export it again.")
+
+
+def unsupported(feature: object) -> Unusable:
+    feature = " ".join(str(feature).split()).rstrip(".")
+    return Unusable(f"uses a feature that cannot be read ({feature}). Export it as TIFF or PNG.")
+
+
+def only_first(count: int) -> list[str]:
+    """The warning for a file of `count` images, if that is more than one."""
+    return [f"The file holds {count} separate images. Only the first was read."] * (count > 1)
+
+
+def library(module: str, extra: str, packages: str) -> ModuleType:
+    """Import what an extra installs, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError:
+        raise Unusable(
+            f'needs the {extra} extra to be read. Run pip install ".[{extra}]" in the napari-msgp '
+            f"folder, or pip install {packages}."
+        ) from None
 
 
 def check_size(pixels: int, max_pixels: int | None = None) -> None:
@@ -142,4 +171,10 @@ def _cause(error: Exception) -> object:
         return "does not fit in the free memory. Close other work, or use a tiled OME-TIFF."
     if isinstance(error, OSError) and error.strerror:
         return f"cannot be read: {error.strerror.lower()}. Check the path and its permissions."
-    return damaged(str(error) or type(error).__name__)
+    detail = " ".join(str(error).split()).rstrip(".") or type(error).__name__
+    if isinstance(error, NotImplementedError) or _UNSUPPORTED.search(detail):
+        return unsupported(detail)
+    return (
+        f"cannot be decoded ({detail}). Either it is truncated or damaged, or it is a rare kind "
+        "of its format. Copy it again, or export it as TIFF or PNG."
+    )

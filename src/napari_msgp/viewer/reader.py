@@ -14,6 +14,7 @@ import numpy as np
 from ..color.image import ColorImage, as_color_image
 from ..color.levels import Levels
 from ..color.preview import thumbnail
+from ..color.primaries import SRGB_PRIMARIES
 from ..errors import MsgpError
 from ..io.formats.registry import RAW
 from ..io.metadata.record import with_record
@@ -23,6 +24,7 @@ from ..io.stored import GRAYSCALE, RGB, NotColorError, StoredImage
 
 IMAGE_KEY, RECORD_KEY = "msgp_image", "msgp_record"
 _DISPLAY_GAMMA = 2.2
+_LUMINANCE = SRGB_PRIMARIES.to_xyz[1]
 
 LayerData = tuple[Any, dict[str, Any], str]
 Paths = str | os.PathLike[str] | Sequence[str]
@@ -47,6 +49,8 @@ def layer_data(path: Paths) -> LayerData:
     paths = [path] if isinstance(path, str | os.PathLike) else list(path)
     image = read_image(paths[0]) if len(paths) == 1 else read_series(paths)
     stated = {key: image.metadata.get(key) for key in ("scale", "units", "translate")}
+    if set(axes := image.metadata.get("axes", "")) & set("TZ") and len(axes) == image.ndim - 1:
+        stated["axis_labels"] = tuple(axes.lower())
     record = image.metadata.get("record")
     options = {
         "name": Path(paths[0]).stem.removesuffix(".ome"),
@@ -109,14 +113,20 @@ def display_settings(image: ColorImage) -> dict[str, Any]:
     smallest = image.levels[-1]
     middle = (slice(max(0, n // 2 - 1024), n // 2 + 1024) for n in smallest.shape[-3:-1])
     part = smallest if isinstance(smallest, np.ndarray) else smallest[(..., *middle, slice(None))]
-    if image.dtype == np.uint8 and not curve.is_linear:
+    # Linear data has no fixed white, nor has a picture that we made from it, as from camera RAW.
+    was_linear = (
+        not curve.is_linear and image.metadata.get("record", {}).get("encoding") == "linear"
+    )
+    if image.dtype == np.uint8 and not (curve.is_linear or was_linear):
         white = image.white_level or 255.0
     else:
         colors = thumbnail(ColorImage(part), 256).data[..., :3].astype(np.float64)
-        brightest = np.nan_to_num(colors, posinf=0, neginf=0).max(axis=-1)
+        colors = np.nan_to_num(np.where(colors == image.nodata, 0, colors), posinf=0, neginf=0)
+        brightest = colors.max(axis=-1)
         white = Levels.of(image, float(brightest.max())).full_scale
-        highlights = float(np.percentile(brightest, 99.5))
-        if curve.is_linear and highlights > black:  # Linear data has no fixed white.
+        # Luminance follows a sensor's green, by which the uncorrected image was exposed.
+        highlights = float(np.percentile(colors @ _LUMINANCE if was_linear else brightest, 99.5))
+        if (curve.is_linear or was_linear) and highlights > black:
             white = highlights
     middle_gray = float(curve.to_linear(np.full(3, 0.5)).mean())
     gamma = np.log(middle_gray) / np.log(0.5) / _DISPLAY_GAMMA

@@ -15,16 +15,28 @@ from numpy.typing import NDArray
 from ...color.image import ColorImage
 from ...color.transfer import SRGB
 from ...progress import Progress
-from ..metadata import exif
+from ..metadata import exif, iptc
 from ..metadata.record import KEY, find_record, record_text
-from ..stored import GRAYSCALE, RGB, StoredImage, Unusable, damaged
+from ..stored import (
+    GAIN_MAP_LEFT_OUT,
+    GRAYSCALE,
+    RGB,
+    StoredImage,
+    Unusable,
+    damaged,
+    only_first,
+    unsupported,
+)
 
 QUALITY = 95
 _APP0, _APP1, _APP2, _APP13, _COMMENT, _TABLES, _SCAN = 0xE0, 0xE1, 0xE2, 0xED, 0xFE, 0xDB, 0xDA
 _FRAMES = set(range(0xC0, 0xD0)) - {0xC4, 0xC8, 0xCC}
 _MARKER = re.compile(rb"\xff([\xc0-\xcf\xda-\xfe])")
 _JFIF, _ICC, _XMP = b"JFIF\0", b"ICC_PROFILE\0", b"http://ns.adobe.com/xap/1.0/\0"
-_PHOTOSHOP = b"Photoshop 3.0\0"
+_PHOTOSHOP, _MPF = b"Photoshop 3.0\0", b"MPF\0"
+_UNDERSTOOD = (_JFIF, b"JFXX", _ICC, _XMP, exif.PREFIX, _PHOTOSHOP, _MPF, b"Adobe", b"urn:iso")
+_PICTURE_LIST, _PREVIEW = 0xB002, 1
+_GAIN_MAP = re.compile(rb"hdrgm:|HDRGainMap|urn:iso:std:iso:ts:21496")
 # A record with maps, or with many frames, goes on in further comments.
 _RECORD_PARTS = _RECORD, _MORE = f'{{"{KEY}": '.encode(), f"{KEY} continued\n".encode()
 _LONGEST_SEGMENT, _LONGEST_SIDE = 65533, 65500
@@ -49,13 +61,20 @@ def read_header(path: Path) -> StoredImage:
     bits, height, width, channels, sampling = struct.unpack_from(">BHHBxB", frame)
     block = first(_APP1, exif.PREFIX)
     comments = [comment for comment in every(_COMMENT) if not comment.startswith(_RECORD_PARTS)]
+    left_out = _other_pictures(first(_APP2, _MPF), content)
+    unkept = [
+        "the maker's own segments" if _has_private(segments) else "",
+        "the data after the picture" if not left_out and _has_trailer(content) else "",
+    ]
     return StoredImage(
         shape=(height, width, channels) if channels > 1 else (height, width),
         dtype=np.dtype(np.uint8 if bits <= 8 else np.uint16),
         load=lambda: _load(content, scan, bits),
         model={1: GRAYSCALE, 3: RGB, 4: "CMYK"}.get(channels, f"{channels}-channel"),
         orientation=exif.orientation(block),
+        warnings=left_out,
         metadata={
+            "unkept": list(filter(None, unkept)),
             "icc": b"".join(part[2:] for part in sorted(every(_APP2, _ICC))),
             "exif": block,
             "xmp": first(_APP1, _XMP),
@@ -64,7 +83,7 @@ def read_header(path: Path) -> StoredImage:
                 _RECORD + first(_COMMENT, _RECORD) + b"".join(every(_COMMENT, _MORE))
             ),
             "jpeg_comments": comments,
-            "jpeg_iptc": first(_APP13, _PHOTOSHOP),
+            "iptc": iptc.resources(b"".join(every(_APP13, _PHOTOSHOP))),
             "jpeg_quality": _quality(first(_TABLES)),
             "jpeg_subsampling": _SUBSAMPLING.get(sampling),
         },
@@ -98,7 +117,7 @@ def write(path: Path, image: ColorImage, progress: Progress) -> None:
     for marker, prefix, key in (
         (_APP1, exif.PREFIX, "exif"),
         (_APP1, _XMP, "xmp"),
-        (_APP13, _PHOTOSHOP, "jpeg_iptc"),
+        (_APP13, _PHOTOSHOP, "iptc"),
     ):
         if key in metadata:
             if len(prefix + metadata[key]) > _LONGEST_SEGMENT:
@@ -136,6 +155,27 @@ def _segments(content: bytes) -> tuple[list[tuple[int, bytes]], int]:
     raise damaged("it ends before its pixels")
 
 
+def _other_pictures(index: bytes, content: bytes) -> list[str]:
+    """Warnings of what the index of a multi-picture file lists, other than previews."""
+    directory = exif.Directory(index)
+    listed = directory.content(_PICTURE_LIST)
+    flags = np.frombuffer(listed, f"{directory.order}u4", len(listed) // 4)[4::4]
+    others = int(np.count_nonzero(flags >> 16 & 0xFF != _PREVIEW))
+    has_gain_map = bool(others and _GAIN_MAP.search(content))
+    others -= has_gain_map
+    return [GAIN_MAP_LEFT_OUT] * has_gain_map + only_first(others + 1)
+
+
+def _has_private(segments: list[tuple[int, bytes]]) -> bool:
+    return any(kind >> 4 == 0xE and not body.startswith(_UNDERSTOOD) for kind, body in segments)
+
+
+def _has_trailer(content: bytes) -> bool:
+    """Whether more than padding follows the picture, such as the video of a motion photo."""
+    ending = content[-4096:].rstrip(b"\0\xff\r\n")
+    return bool(ending) and not ending.endswith(b"\xff\xd9")
+
+
 def _load(content: bytes, scan: int, bits: int) -> ColorImage:
     try:
         return ColorImage(decode(content))
@@ -145,7 +185,9 @@ def _load(content: bytes, scan: int, bits: int) -> ColorImage:
     is_padded = "extraneous bytes" in complaint
     is_rare = re.search("Invalid SOS|JFIF revision|subsampling|precision", complaint)
     if not (is_padded or is_rare):
-        raise damaged(complaint)
+        raise (unsupported if re.search("Unsupported|not supported", complaint) else damaged)(
+            complaint
+        )
     if content.find(b"\xff\xd9", scan) < 0:
         raise damaged("its end is missing")
     import imagecodecs

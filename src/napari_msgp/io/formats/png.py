@@ -15,16 +15,19 @@ from ...color.primaries import SRGB_PRIMARIES, Primaries, primaries_from_xy
 from ...color.transfer import SRGB, Curve
 from ...progress import Progress
 from ..metadata import cicp, exif
+from ..metadata.axes import INCH
 from ..metadata.record import KEY, find_record, record_text
 from ..stored import GRAYSCALE, RGB, StoredImage, damaged
 from .registry import PNG
 
 _COLOR_CHUNKS = (b"cICP", b"sRGB", b"gAMA", b"cHRM")
 _TEXT_CHUNKS = (b"tEXt", b"zTXt", b"iTXt")
+_UNDERSTOOD = {*_COLOR_CHUNKS, *_TEXT_CHUNKS, b"IHDR", b"IEND", b"iCCP", b"eXIf", b"pHYs"}
+# These only describe the stored pixels, or an animation, of which there is a warning.
+_UNDERSTOOD |= set(b"PLTE tRNS sBIT bKGD hIST sPLT tIME iDOT acTL fcTL fdAT".split())
 _XMP = b"XML:com.adobe.xmp"
 _HEADER_END = 33
 _PALETTE = 3
-_INCH = 0.0254
 _LARGEST_INFLATED = 2**25
 
 
@@ -61,6 +64,9 @@ def read_header(path: Path) -> StoredImage:
             "record": find_record(by_keyword.get(KEY.encode(), b"")),
             "png_color": {kind: chunks[kind] for kind in _COLOR_CHUNKS if kind in chunks},
             "png_text": [it for it in texts if not it[1].startswith((_XMP, KEY.encode()))],
+            "unkept": [
+                f"the {it.decode('latin-1')} chunk" for it in chunks if it not in _UNDERSTOOD
+            ],
         },
     )
     _read_curve(stored, chunks)
@@ -76,7 +82,7 @@ def write(path: Path, image: ColorImage, progress: Progress) -> None:
     if "icc" in metadata:
         chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata["icc"])))
     if "dpi" in metadata:
-        per_metre = (min(round(value / _INCH), 2**31 - 1) for value in metadata["dpi"])
+        per_metre = (min(round(value / INCH), 2**31 - 1) for value in metadata["dpi"])
         chunks.append((b"pHYs", struct.pack(">IIB", *per_metre, 1)))
     if "exif" in metadata:
         chunks.append((b"eXIf", metadata["exif"]))
@@ -129,7 +135,7 @@ def _text(kind: bytes, body: bytes) -> bytes:
 
 def _dpi(body: bytes) -> tuple[float, float] | None:
     across, down, unit = struct.unpack_from(">IIB", body.ljust(9, b"\0"))
-    return (across * _INCH, down * _INCH) if unit == 1 and across and down else None
+    return (across * INCH, down * INCH) if unit == 1 and across and down else None
 
 
 def _primaries(chunks: dict[bytes, bytes]) -> Primaries | None:

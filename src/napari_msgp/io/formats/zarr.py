@@ -71,6 +71,11 @@ def read_header(path: Path) -> StoredImage:
             "record": record,
             "icc": carried_profile(record),
             "zarr_format": node.metadata.zarr_format,
+            "unkept": [
+                f"the {name} folder"
+                for name in ("labels", "tables", "OME")
+                if (path / name).is_dir()
+            ],
         },
     )
 

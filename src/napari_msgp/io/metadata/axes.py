@@ -20,14 +20,21 @@ UNITS = {
     "m": "meter",
     "Å": "angstrom",
     "in": "inch",
+    "km": "kilometer",
+    "µs": "microsecond",
     "ms": "millisecond",
     "s": "second",
     "min": "minute",
     "h": "hour",
+    "d": "day",
 }
 """OME-TIFF's symbols, and the names that OME-Zarr and napari use."""
 
 SYMBOLS = {name: symbol for symbol, name in UNITS.items()}
+INCH = 0.0254
+"""In metres."""
+
+TIME_UNITS = ("microsecond", "millisecond", "second", "minute", "hour", "day")
 _SPELLINGS = {"sec": "second", "hr": "hour"} | dict.fromkeys(
     ("um", "μm", "\\u00B5m", "micron", "microns"), "micrometer"
 )
@@ -114,11 +121,22 @@ class Layout:
 
 
 def axes_of(image: ColorImage) -> str:
-    """A letter for each axis but the colours. Unless they are known: time, then depth."""
-    axes, count = image.metadata.get("axes", ""), image.ndim - 1
-    if len(axes) == count and axes[:-2] in ("T", "Z", "TZ", "ZT"):
-        return axes
-    return "Q" * (count - 4) + "TZ"[: count - 2] + "YX"
+    """A letter for each axis but the colours: by its unit, or its name, or else time then depth."""
+    count = image.ndim - 3
+    if count > 2:
+        return "Q" * (count - 2) + "TZYX"
+    named, units = image.metadata.get("axes", ""), image.metadata.get("units", ())
+    names = named[:-2] if len(named) == count + 2 else "Q" * count
+    kinds = map(_kind, units[:-2]) if len(units) == count + 2 else [""] * count
+    known = [kind or name for kind, name in zip(kinds, names, strict=True)]
+    if count == 2 and known[0] != known[1] and (known[0] == "Z" or known[1] == "T"):
+        return "ZTYX"
+    return ("Z" if known == ["Z"] else "TZ"[:count]) + "YX"
+
+
+def _kind(unit: str) -> str:
+    name = _unit_name(unit)
+    return "" if name == "pixel" else "T" if name in TIME_UNITS else "Z"
 
 
 def steps_of(image: ColorImage) -> dict[str, Step]:

@@ -17,7 +17,7 @@ ORIENTATION, EXIF_IFD, GPS_IFD, INTEROP_IFD = 274, 34665, 34853, 40965
 _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT = 282, 283, 296
 _COLOR_SPACE, _WIDTH, _HEIGHT, _INTEROP_INDEX = 40961, 40962, 40963, 1
 _SHORT = 3
-_MAKE, _MODEL = 271, 272
+_DESCRIPTION, _MAKE, _MODEL = 270, 271, 272
 # When it was taken, or else scanned: the tags of the time, its fraction and its zone.
 _TIMES = ((36867, 37521, 36881), (36868, 37522, 36882))
 # The offset and length of a thumbnail, as JPEG or as one strip.
@@ -25,7 +25,7 @@ _THUMBNAILS = ((513, 514), (273, 279))
 MAKER_NOTE = 37500
 
 
-class _Directory:
+class Directory:
     """One directory of tags. A damaged one has none."""
 
     def __init__(self, block: bytes, offset: int | None = None) -> None:
@@ -44,9 +44,9 @@ class _Directory:
     def _unpack(self, layout: str, offset: int) -> tuple[int, ...]:
         return struct.unpack_from(self.order + layout, self.block, offset)
 
-    def following(self) -> _Directory:
+    def following(self) -> Directory:
         place = self.block[self.end : self.end + 4] if self.end else b""
-        return _Directory(
+        return Directory(
             self.block, int.from_bytes(place, "little" if self.order == "<" else "big")
         )
 
@@ -60,12 +60,15 @@ class _Directory:
             return 0
         return self._unpack("H" if self._unpack("H", entry + 2)[0] == _SHORT else "I", entry + 8)[0]
 
-    def text(self, tag: int) -> str:
+    def content(self, tag: int) -> bytes:
+        """The value of a tag that holds bytes or text."""
         if tag not in self.entries:
-            return ""
+            return b""
         count, offset = self._unpack("II", self.entries[tag] + 4)
-        value = self.field(tag)[:count] if count <= 4 else self.block[offset : offset + count]
-        return decoded(value.partition(b"\0")[0]).strip()
+        return self.block[offset : offset + count] if count > 4 else self.field(tag)[:count]
+
+    def text(self, tag: int) -> str:
+        return decoded(self.content(tag).partition(b"\0")[0]).strip()
 
     def ratio(self, tag: int) -> float:
         with suppress(struct.error, ZeroDivisionError):
@@ -74,8 +77,8 @@ class _Directory:
                 return numerator / denominator
         return 0.0
 
-    def child(self, tag: int) -> _Directory:
-        return _Directory(self.block, self.number(tag))
+    def child(self, tag: int) -> Directory:
+        return Directory(self.block, self.number(tag))
 
 
 def decoded(text: bytes) -> str:
@@ -87,7 +90,7 @@ def decoded(text: bytes) -> str:
 
 
 def camera(block: bytes) -> str:
-    main = _Directory(block)
+    main = Directory(block)
     return camera_name(main.text(_MAKE), main.text(_MODEL))
 
 
@@ -98,7 +101,7 @@ def camera_name(make: str, model: str) -> str:
 
 
 def captured(block: bytes) -> str:
-    details = _Directory(block).child(EXIF_IFD)
+    details = Directory(block).child(EXIF_IFD)
     for tags in _TIMES:
         time, fraction, zone = map(details.text, tags)
         time = time.replace(":", "-", 2) + (f".{fraction}" if fraction.isdigit() else "")
@@ -114,17 +117,21 @@ def iso_time(text: str) -> str:
     return ""
 
 
+def description(block: bytes) -> str:
+    return Directory(block).text(_DESCRIPTION)
+
+
 def has_maker_note(block: bytes) -> bool:
-    return MAKER_NOTE in _Directory(block).child(EXIF_IFD).entries
+    return MAKER_NOTE in Directory(block).child(EXIF_IFD).entries
 
 
 def orientation(block: bytes) -> int:
     """The code from 1 to 8, or 0 if there is none."""
-    return _Directory(block).number(ORIENTATION)
+    return Directory(block).number(ORIENTATION)
 
 
 def dpi(block: bytes) -> tuple[float, float] | None:
-    main = _Directory(block)
+    main = Directory(block)
     per_inch = {0: 1.0, 2: 1.0, 3: 2.54}.get(main.number(_RESOLUTION_UNIT), 0)
     across, down = (main.ratio(tag) * per_inch for tag in (_X_RESOLUTION, _Y_RESOLUTION))
     return (across, down) if across and down else None
@@ -132,7 +139,7 @@ def dpi(block: bytes) -> tuple[float, float] | None:
 
 def color_space(block: bytes) -> tuple[Curve | None, Primaries | None]:
     """What a camera declares when it embeds no profile."""
-    details = _Directory(block).child(EXIF_IFD)
+    details = Directory(block).child(EXIF_IFD)
     space = details.number(_COLOR_SPACE)
     if space == 1:
         return SRGB, SRGB_PRIMARIES
@@ -143,7 +150,7 @@ def color_space(block: bytes) -> tuple[Curve | None, Primaries | None]:
 
 def upright(block: bytes, *, transposed: bool) -> bytes:
     """The block for pixels that have been turned upright, without its stale thumbnail."""
-    main, edited = _Directory(block), bytearray(block)
+    main, edited = Directory(block), bytearray(block)
     if entry := main.entries.get(ORIENTATION):
         struct.pack_into(main.order + "HIHH", edited, entry + 2, _SHORT, 1, 1, 0)
     if main.end:

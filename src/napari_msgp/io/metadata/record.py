@@ -15,6 +15,7 @@ from ... import __version__
 from ...color.image import ColorImage, as_color_image
 from ...color.primaries import SRGB_PRIMARIES, primaries_from_xy
 from ...estimation.result import Estimate, FrameEstimates
+from .axes import axes_of
 
 KEY = "napari-msgp"
 FORMAT = 1
@@ -36,13 +37,10 @@ def make_record(image: ColorImage, estimate: Estimate | FrameEstimates | None) -
         "black_level": float(image.black_level),
         "white_level": None if image.white_level is None else float(image.white_level),
         "camera_matrix": None if matrix is None else matrix.tolist(),
+        "axes": axes_of(image),
         "primaries": image.primaries,
         "nodata": None if image.nodata is None else str(image.nodata),  # JSON has no NaN.
-        **{
-            key: image.metadata[key]
-            for key in (*_GEOMETRY, "axes", *_ORIGIN)
-            if image.metadata.get(key)
-        },
+        **{key: image.metadata[key] for key in (*_GEOMETRY, *_ORIGIN) if image.metadata.get(key)},
     }
     record = {"version": __version__, **history, "format": FORMAT, "pixels": pixels}
     return json.loads(json.dumps(record, default=_plain))

@@ -9,12 +9,13 @@ from typing import Any
 
 import tifffile
 
-from ...metadata.exif import EXIF_IFD, GPS_IFD, INTEROP_IFD, PREFIX
+from ...metadata.exif import EXIF_IFD, GPS_IFD, INTEROP_IFD, MAKER_NOTE, PREFIX
 
 # Make, model, date, artist and copyright. The other main tags describe the stored pixels.
 _TEXT_TAGS = (271, 272, 306, 315, 33432)
-_DESCRIPTION = 270
-_MAKER_NOTE = 37500  # It points into its original file, so it cannot be moved.
+# Windows' rating, title, comment, author, keywords and subject.
+_WINDOWS_TAGS = (18246, 18249, *range(40091, 40096))
+EXIF_TAGS = (*_TEXT_TAGS, *_WINDOWS_TAGS, EXIF_IFD, GPS_IFD)
 _SIGNED_RATIOS = (37377, 37379, 37380)  # Pillow would store positive ones as unsigned.
 # tifffile will not write pointers to directories, so stand-ins hold their places in the order.
 _STAND_INS = {EXIF_IFD: EXIF_IFD - 1, GPS_IFD: GPS_IFD - 1}
@@ -24,7 +25,7 @@ _DAMAGED_EXIF = (OSError, ValueError, TypeError, KeyError, SyntaxError, struct.e
 def read_exif(tiff: tifffile.TiffFile) -> bytes:
     """The first page's EXIF as a block such as JPEG holds. Empty if there is none."""
     page = tiff.pages.first
-    if not any(tag in page.tags for tag in (*_TEXT_TAGS, *_STAND_INS)):
+    if not any(tag in page.tags for tag in EXIF_TAGS):
         return b""
     from PIL import Image
 
@@ -32,7 +33,9 @@ def read_exif(tiff: tifffile.TiffFile) -> bytes:
     source.bigtiff, source.endian = tiff.is_bigtiff, tiff.byteorder
     with suppress(*_DAMAGED_EXIF), Path(tiff.filehandle.path).open("rb") as file:
         source.load_from_fp(file, page.offset)
-        kept.update({tag: source[tag] for tag in _TEXT_TAGS if tag in source})
+        kept.update(_verbatim({tag: source[tag] for tag in EXIF_TAGS if tag in source}))
+        for tag in _STAND_INS:
+            kept.pop(tag, None)
         kept.update(_directories(source))
         return kept.tobytes().removeprefix(PREFIX)
     return b""
@@ -44,7 +47,6 @@ class ExifWriter:
     def __init__(self, block: bytes) -> None:
         self.tags: list[tuple[int, str, int, Any, bool]] = []
         self._directories: dict[int, dict[int, Any]] = {}
-        self.description = ""
         if not block:
             return
         from PIL import Image
@@ -53,9 +55,13 @@ class ExifWriter:
             source = Image.Exif()
             source.load(block)
             texts = {tag: source[tag] for tag in _TEXT_TAGS if isinstance(source.get(tag), str)}
-            self.description = str(source.get(_DESCRIPTION, ""))
             self._directories = _directories(source)
             self.tags = [(tag, "s", 0, text.encode("latin-1"), True) for tag, text in texts.items()]
+            for tag in _WINDOWS_TAGS:
+                if isinstance(value := source.get(tag), bytes):
+                    self.tags.append((tag, "B", len(value), value, True))
+                elif isinstance(value, int):
+                    self.tags.append((tag, "H", 1, value, True))
             self.tags += [(_STAND_INS[tag], "I", 1, 0, True) for tag in self._directories]
 
     def finish(self, path: Path) -> None:
@@ -80,10 +86,21 @@ class ExifWriter:
                 file.write(struct.pack(order + layout, tag, kind, 1, start))
 
 
+class _Verbatim(str):
+    """Pillow reads text as Latin-1, but writes it as ASCII. This gives it the same bytes back."""
+
+    def encode(self, encoding: str = "", errors: str = "") -> bytes:
+        return super().encode("latin-1")
+
+
+def _verbatim(tags: dict[int, Any]) -> dict[int, Any]:
+    return {tag: _Verbatim(it) if isinstance(it, str) else it for tag, it in tags.items()}
+
+
 def _directories(exif: Any) -> dict[int, dict[int, Any]]:
-    found = {tag: dict(exif.get_ifd(tag)) for tag in _STAND_INS if tag in exif}
+    found = {tag: _verbatim(exif.get_ifd(tag)) for tag in _STAND_INS if tag in exif}
     details = found.get(EXIF_IFD, {})
-    details.pop(_MAKER_NOTE, None)
+    details.pop(MAKER_NOTE, None)  # It points into its original file, so it cannot be moved.
     if details.pop(INTEROP_IFD, None) and (interop := exif.get_ifd(INTEROP_IFD)):
         details[INTEROP_IFD] = dict(interop)
     return {tag: values for tag, values in found.items() if values}

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+import json
 import re
-from contextlib import suppress
 from dataclasses import dataclass, field
 from xml.etree import ElementTree
 
 import numpy as np
 import tifffile
 
-from ....color.primaries import Primaries, primaries_from_xy
 from ...metadata.axes import Channel, Step
 from ...metadata.exif import iso_time
+from ...metadata.record import KEY, record_text
 
 _PER_INCH: dict[int, float] = {tifffile.RESUNIT.INCH: 1.0, tifffile.RESUNIT.CENTIMETER: 2.54}
+_OME_READ = {"Image", "Pixels", "Channel", "TiffData", "Description", "AcquisitionDate"}
 
 
 @dataclass
@@ -26,6 +27,7 @@ class Description:
     steps: dict[str, Step] = field(default_factory=dict)
     channels: list[Channel] = field(default_factory=list)
     captured: str = ""
+    unkept: list[str] = field(default_factory=list)
 
 
 def describe(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> Description:
@@ -38,30 +40,27 @@ def describe(tiff: tifffile.TiffFile, series: tifffile.TiffPageSeries) -> Descri
         found = re.search(r"\|MPP = (\d*\.?\d+)", page.description)
         steps = dict.fromkeys("YX", (float(found[1]), "µm")) if found else {}
         return Description("ome", page.description, steps)
+    if page.is_shaped:
+        return Description(None, _shaped_text(page.description))
     return Description(None, page.description)
+
+
+def _shaped_text(description: str) -> str:
+    """tifffile's JSON as free text, without its account of the stored array."""
+    try:
+        fields = json.loads(description)
+    except ValueError:
+        return ""
+    text, record = fields.pop("description", ""), fields.pop(KEY, None)
+    rest = {key: it for key, it in fields.items() if key not in ("shape", "axes", "truncated")}
+    lines = str(text), rest and json.dumps(rest), record and record_text(record)
+    return "\n".join(filter(None, lines))
 
 
 def dpi(page: tifffile.TiffPage) -> tuple[float, float] | None:
     per_inch = _PER_INCH.get(page.resolutionunit)
     across, down = _resolution(page)
     return (across * per_inch, down * per_inch) if per_inch and across and down else None
-
-
-def primaries(page: tifffile.TiffPage) -> Primaries | None:
-    colors = page.tags.valueof("PrimaryChromaticities")
-    if colors is None:
-        return None
-    ratios = np.array([*colors, *page.tags.valueof("WhitePoint", (3127, 10000, 329, 1000))])
-    with np.errstate(all="ignore"):
-        return primaries_from_xy(ratios[::2] / ratios[1::2]) if ratios.size == 16 else None
-
-
-def nodata(page: tifffile.TiffPage) -> float | None:
-    """GDAL's value for pixels that are no measurements, as the pixel type holds it."""
-    with suppress(ValueError), np.errstate(over="ignore"):
-        value = float(str(page.tags.valueof("GDAL_NODATA")).replace(",", "."))
-        return float(page.dtype.type(value)) if page.dtype and page.dtype.kind == "f" else value
-    return None
 
 
 def _resolution(page: tifffile.TiffPage) -> list[float]:
@@ -71,7 +70,8 @@ def _resolution(page: tifffile.TiffPage) -> list[float]:
 
 
 def _describe_ome(xml: str, index: int) -> Description:
-    image = ElementTree.fromstring(xml).findall("{*}Image")[index]
+    root = ElementTree.fromstring(xml)
+    image = root.findall("{*}Image")[index]
     pixels = image.findall("{*}Pixels")[0]
     names = {axis: (f"PhysicalSize{axis}", "µm") for axis in "XYZ"} | {"T": ("TimeIncrement", "s")}
     steps = {
@@ -87,7 +87,10 @@ def _describe_ome(xml: str, index: int) -> Description:
         for channel in pixels.findall("{*}Channel")
     ]
     captured = iso_time(image.findtext("{*}AcquisitionDate", ""))
-    return Description("ome", image.findtext("{*}Description", ""), steps, channels, captured)
+    parts = {part.tag.rpartition("}")[2] for part in (*root, *image, *pixels)} - _OME_READ
+    unkept = [f"OME metadata ({', '.join(sorted(parts))})"] if parts else []
+    text = image.findtext("{*}Description", "")
+    return Description("ome", text, steps, channels, captured, unkept)
 
 
 def _describe_imagej(metadata: dict, page: tifffile.TiffPage) -> Description:
@@ -107,4 +110,5 @@ def _describe_imagej(metadata: dict, page: tifffile.TiffPage) -> Description:
     default = list(np.eye(3)[..., None]) if metadata.get("mode") == "composite" else []
     tables = metadata.get("LUTs", default)
     channels = [Channel(color=tuple(table[:, -1])) for table in tables if np.ndim(table) == 2]
-    return Description("imagej", str(metadata.get("Info", "")), steps, channels)
+    unkept = [f"ImageJ's {name}" for name in ("ROI", "Overlays", "Labels") if name in metadata]
+    return Description("imagej", str(metadata.get("Info", "")), steps, channels, unkept=unkept)

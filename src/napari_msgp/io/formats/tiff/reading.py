@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
-import weakref
+import threading
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tifffile
@@ -16,15 +19,18 @@ from ....color.image import Array, ColorImage
 from ....color.transfer import Curve
 from ...lazy import BLOCK_SIDE, UncompressedArray, is_large, on_demand
 from ...metadata.axes import Layout
+from ...metadata.exif import ORIENTATION
 from ...metadata.icc import curve_from_table
 from ...metadata.record import find_record, without_record
-from ...stored import GRAYSCALE, RGB, StoredImage, Unusable, damaged
+from ...pixels import full_range, straight_alpha
+from ...stored import GRAYSCALE, RGB, StoredImage, Unusable, damaged, only_first, unsupported
 from .. import raw
+from ..registry import TIFF
 from .checks import check_pixels, check_structure
 from .exif import read_exif
-from .metadata import describe, dpi, nodata, primaries
+from .metadata import describe, dpi
+from .tags import nodata, primaries, read_tags, unknown_tags
 
-_SENSOR_DATA = (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
 _AS_STORED = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB)
 # These codecs turn YCbCr into RGB themselves.
 _DECODED_TO_RGB = (6, 7, 33003, 33005, 33007, 34712, 34892, COMPRESSION.WEBP)
@@ -38,17 +44,16 @@ def read_header(path: Path) -> StoredImage:
             raise damaged("it has no pages")
         first = tiff.pages.first
         subpages = [page.keyframe for page in first.pages or () if page.keyframe]
-        if tiff.is_dng or any(page.photometric in _SENSOR_DATA for page in (first, *subpages)):
+        if tiff.is_dng or any(page.photometric in raw.SENSOR_DATA for page in (first, *subpages)):
             return raw.read_header(path)
         pictures = [it for it in tiff.series if it.name.lower() not in _SIDE_PICTURES]
         pictures = [it for it in pictures if not it.keyframe.is_reduced] or tiff.series
         len(tiff.pages)  # Walks the whole chain of pages, which shows a cut.
         check_structure()
         stored = _describe_series(path, tiff, pictures[0])
-        if len(pictures) > 1:
-            stored.warnings.append(
-                f"The file holds {len(pictures)} separate images. Only the first was read."
-            )
+        stored.warnings += only_first(len(pictures))
+        beside = {it.name.lower() for it in tiff.series} & {*_SIDE_PICTURES[1:]}
+        stored.metadata["unkept"] += [f"the slide's {name} picture" for name in sorted(beside)]
         return stored
 
 
@@ -78,31 +83,36 @@ def _describe_series(
         len(series.levels) > 1 or tiff.is_svs or is_large(frames, height * width)
     )
     piece = (page.tilelength or page.rowsperstrip) * (page.tilewidth or page.imagewidth)
-    index = tiff.series.index(series)
+    index, bits = tiff.series.index(series), page.bitspersample
+    is_packed = (
+        palette is None and page.dtype.kind == "u" and bits in range(2, 8 * page.dtype.itemsize)
+    )
+    white = 2.0**bits - 1 if is_packed and bits > 8 else None
 
     def finish(data: Array) -> Array:
         if palette is not None:
-            data = np.stack([_look_up(table, data) for table in palette], axis=-1)
+            data = np.stack([_each_block(table.take, data) for table in palette], axis=-1)
         elif samples:
             data = data[tuple(slice(samples if axis == "S" else None) for axis in axes)]
         data = layout.arrange(data)
+        if is_packed and bits < 8:  # Gains need finer steps than so few bits have.
+            data = _each_block(partial(full_range, bits=bits), data)
         if page.extrasamples[:1] == (EXTRASAMPLE.ASSOCALPHA,) and layout.model == RGB:
-            return data.map_blocks(_straight_alpha) if is_lazy else _straight_alpha(data)
+            data = _each_block(partial(straight_alpha, opaque=white), data)
         return data
 
     def load() -> ColorImage:
         if flaw:
             raise flaw
         if page.compression not in tifffile.TIFF.DECOMPRESSORS:
-            name = getattr(page.compression, "name", page.compression)
-            raise Unusable(f"uses a compression that cannot be read ({name}). Export it again.")
+            raise unsupported(f"compression {getattr(page.compression, 'name', page.compression)}")
+        if page.compression == COMPRESSION.OJPEG and page.tags.get("JPEGProc") and frames == 1:
+            return ColorImage(_old_style_jpeg(path, page))
         data, *pyramid = map(finish, _open_levels(path, index, axes, is_lazy=is_lazy))
         check_structure()
-        is_packed = data.dtype.kind == "u" and page.bitspersample in range(2, 8 * data.itemsize)
-        white = 2.0**page.bitspersample - 1 if is_packed and palette is None else None
         return ColorImage(data, pyramid=tuple(pyramid), white_level=white)
 
-    xmp = page.tags.valueof("XMP")
+    files = {it.parent.filehandle.path for it in series if it} if series.is_multifile else ()
     dropped = "Only the first three channels (and alpha) were read, as R, G and B."
     return StoredImage(
         shape=layout.shape,
@@ -119,11 +129,16 @@ def _describe_series(
             **layout.describe(description.steps),
             "icc": page.iccprofile,
             "exif": read_exif(tiff),
-            "xmp": xmp.encode() if isinstance(xmp, str) else bytes(xmp or b""),
+            **read_tags(page),
+            "own_color": {TIFF.name: (None, primaries(page))},
+            "unkept": description.unkept
+            + unknown_tags(page)
+            + ["maker notes"] * _has_maker_note(page),
+            "other_paths": sorted(files),
             "dpi": dpi(page),
             "captured": description.captured,
             "software": page.software,
-            "description": "" if page.is_shaped else without_record(description.text),
+            "description": without_record(description.text),
             "record": find_record(description.text),
             "tiff_flavour": description.flavour,
             "tiff_compressed": page.compression != COMPRESSION.NONE,
@@ -149,9 +164,40 @@ def _open_levels(path: Path, index: int, axes: str, *, is_lazy: bool) -> list[Ar
                 # With one worker, the default on few cores, all tiles queue for one thread.
                 store = series.aszarr(level=number, maxworkers=2)
                 sources.append(zarr.open_array(store, mode="r"))
-    # The stores open the file again when they read, and share it until the last is dropped.
-    weakref.finalize(tiff, tiff.filehandle.close)
-    return [on_demand(source, axes, path) for source in sources]
+    file = _SharedFile(tiff.filehandle)
+    return [on_demand(source, axes, path, file) for source in sources]
+
+
+class _SharedFile:
+    """Keeps a file open only while some thread reads it. Windows cannot replace an open file."""
+
+    def __init__(self, handle: tifffile.FileHandle) -> None:
+        self._handle, self._readers, self._lock = handle, 0, threading.Lock()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._handle.open()
+            self._readers += 1
+
+    def __exit__(self, *error: Any) -> None:
+        with self._lock:
+            self._readers -= 1
+            if not self._readers:
+                self._handle.close()
+
+
+def _old_style_jpeg(path: Path, page: tifffile.TiffPage) -> NDArray[np.uint8]:
+    """The JPEG of TIFF 6.0, whose scattered tables only libtiff can piece together."""
+    from PIL import TiffImagePlugin
+
+    with TiffImagePlugin.TiffImageFile(path) as picture:
+        picture.getexif()[ORIENTATION] = 1  # Or Pillow would turn it, as we do later.
+        return np.array(picture.convert("RGB" if page.samplesperpixel > 1 else "L"))
+
+
+def _has_maker_note(page: tifffile.TiffPage) -> bool:
+    details = page.tags.valueof("ExifTag")
+    return isinstance(details, dict) and "MakerNote" in details
 
 
 def _axes(series: tifffile.TiffPageSeries) -> str:
@@ -188,20 +234,8 @@ def _palette(page: tifffile.TiffPage) -> NDArray[np.uint8] | None:
     return (table >> 8 if table.max() > 255 else table).astype(np.uint8)
 
 
-def _look_up(table: NDArray[np.uint8], indices: Array) -> Array:
-    if isinstance(indices, np.ndarray):
-        return table.take(indices)
-    return indices.map_blocks(table.take, dtype=table.dtype)
-
-
-def _straight_alpha(pixels: NDArray) -> NDArray:
-    """Undo the multiplication of the colours by alpha."""
-    top = 1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max
-    alpha = pixels[..., 3:] / np.float32(top)
-    colors = pixels[..., :3] / np.where(alpha > 0, alpha, 1)
-    straight = pixels.copy()
-    straight[..., :3] = colors if pixels.dtype.kind == "f" else np.minimum(np.round(colors), top)
-    return straight
+def _each_block(change: Callable[[NDArray], NDArray], data: Array) -> Array:
+    return change(data) if isinstance(data, np.ndarray) else data.map_blocks(change)
 
 
 def _transfer_function(page: tifffile.TiffPage) -> Curve | None:

@@ -18,12 +18,17 @@ from numpy.typing import NDArray
 TILE_SIDE = 512
 
 
+def has_predictor(dtype: np.dtype) -> bool:
+    """Whether such pixels are stored as differences from their neighbours, which pack better."""
+    return dtype.kind in "ui" and dtype.itemsize <= 4
+
+
 class TileSpool:
     """One level, as an array that is set and read in whole tiles of one frame."""
 
     def __init__(self, file: IO[bytes], shape: tuple[int, ...], dtype: np.dtype) -> None:
         self.shape, self.dtype, self.ndim = shape, dtype, len(shape)
-        self.has_predictor = dtype.kind in "ui" and dtype.itemsize <= 4
+        self.has_predictor = has_predictor(dtype)
         self._file = file
         self._lock = threading.Lock()
         self._places: dict[tuple[int, ...], tuple[int, int]] = {}

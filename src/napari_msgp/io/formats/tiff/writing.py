@@ -18,17 +18,20 @@ from numpy.typing import NDArray
 from .... import __version__
 from ....color.image import Array, ColorImage, load
 from ....progress import Progress, portion
+from ...fitting import holds_levels
 from ...lazy import BLOCK_SIDE
-from ...metadata.axes import SYMBOLS, axes_of, steps_of
+from ...metadata.axes import SYMBOLS, TIME_UNITS, axes_of, steps_of
+from ...metadata.exif import description
 from ...metadata.record import KEY, record_text
 from ...stored import Unusable
 from .exif import ExifWriter
+from .tags import tags_to_write
+from .tiles import TILE_SIDE, TileSpool, has_predictor
 
 _CLASSIC_LIMIT = 2**32 - 2**28
-_XMP = 700
 _OME_DTYPES = ("uint8", "uint16", "uint32", "int8", "int16", "int32", "float32", "float64")
 _IMAGEJ_UNITS = SYMBOLS | {"micrometer": "um", "second": "sec"}
-_IMAGEJ_UNITS |= {name: name for name in ("angstrom", "inch", "pixel")}
+_IMAGEJ_UNITS |= {name: name for name in ("angstrom", "inch", "microsecond", "pixel")}
 _MICROMETRES = {"nanometer": 1e-3, "micrometer": 1.0, "millimeter": 1e3, "centimeter": 1e4}
 
 
@@ -38,15 +41,15 @@ def write(path: Path, image: ColorImage, progress: Progress) -> None:
     is_tiled = bool(image.pyramid) or is_vast
     flavour = _flavour(image, is_tiled=is_tiled)
     exif = ExifWriter(metadata.get("exif", b""))
-    image = replace(image, metadata={"description": exif.description, **metadata})
-    xmp = [(_XMP, "B", len(metadata["xmp"]), metadata["xmp"], True)] if "xmp" in metadata else []
+    if not holds_levels(image):
+        image = replace(image, pyramid=())
     options: dict[str, Any] = {
         "photometric": "rgb",
         "planarconfig": "contig",
         "extrasamples": ["unassalpha"] * (image.shape[-1] - 3),
         "iccprofile": metadata.get("icc"),
         "software": f"{KEY} {__version__}",
-        "extratags": exif.tags + xmp,
+        "extratags": exif.tags + tags_to_write(image),
         **_resolution(image),
         **{"ome": _ome_options, "imagej": _imagej_options}.get(flavour, _plain_options)(image),
     }
@@ -78,8 +81,11 @@ def _flavour(image: ColorImage, *, is_tiled: bool) -> str:
 
 
 def _text(image: ColorImage) -> str:
-    lines = image.metadata.get("description", ""), record_text(image.metadata["record"])
-    return "\n".join(filter(None, lines))
+    return "\n".join(filter(None, (_description(image), record_text(image.metadata["record"]))))
+
+
+def _description(image: ColorImage) -> str:
+    return image.metadata.get("description") or description(image.metadata.get("exif", b""))
 
 
 def _resolution(image: ColorImage) -> dict[str, Any]:
@@ -96,7 +102,8 @@ def _resolution(image: ColorImage) -> dict[str, Any]:
 def _plain_options(image: ColorImage) -> dict[str, Any]:
     if image.ndim == 3:
         return {"description": _text(image).encode(), "metadata": None}
-    return {"metadata": {"axes": axes_of(image) + "S", KEY: image.metadata["record"]}}
+    text = {"description": _description(image)} if _description(image) else {}
+    return {"metadata": {"axes": axes_of(image) + "S", **text, KEY: image.metadata["record"]}}
 
 
 def _ome_options(image: ColorImage) -> dict[str, Any]:
@@ -106,10 +113,11 @@ def _ome_options(image: ColorImage) -> dict[str, Any]:
     # Not random, so that equal runs give equal files.
     source = Path(image.metadata.get("path", "")).name
     fields["UUID"] = uuid.uuid5(uuid.NAMESPACE_OID, ascii((source, text))).urn
+    if captured := image.metadata.get("captured"):
+        fields["AcquisitionDate"] = captured
     for axis, (size, unit) in steps_of(image).items():
         name = "TimeIncrement" if axis == "T" else f"PhysicalSize{axis}"
-        is_time = unit in ("millisecond", "second", "minute", "hour")
-        if is_time == (axis == "T"):
+        if (unit in TIME_UNITS) == (axis == "T"):
             fields |= {name: size, f"{name}Unit": SYMBOLS.get(unit, "pixel")}
     return {"metadata": fields}
 
@@ -142,9 +150,8 @@ def _write_frames(
     is_planar = options["photometric"] == "minisblack"
     is_packed = image.metadata.get("tiff_compressed", True)
     if is_packed:
-        has_predictor = image.dtype.kind in "ui" and image.dtype.itemsize <= 4
         options |= {"compression": "zlib", "compressionargs": {"level": 1}}
-        options["predictor"] = has_predictor
+        options["predictor"] = has_predictor(image.dtype)
 
     def pages() -> Iterator[NDArray]:
         for done, index in enumerate(np.ndindex(*stack)):
@@ -166,7 +173,6 @@ def _write_tiles(
     import dask.array as da
 
     from ...pyramid import save_levels, store
-    from .tiles import TILE_SIDE, TileSpool
 
     spools: list[TileSpool] = []
     with ExitStack() as files:
@@ -183,7 +189,7 @@ def _write_tiles(
         tiling: dict[str, Any] = {
             "tile": (TILE_SIDE, TILE_SIDE),
             "compression": "zlib",
-            "predictor": spools[0].has_predictor,
+            "predictor": has_predictor(image.dtype),
             "dtype": image.dtype,
         }
         top, *smaller = spools
