@@ -7,6 +7,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from .collection.batch import process_collection as process_collection
+    from .collection.review import open_collection as open_collection
     from .color.angles import angular_error as angular_error
     from .color.correction import Correction as Correction
     from .color.image import ColorImage as ColorImage
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from .estimation.registry import methods as methods
     from .estimation.result import Estimate as Estimate
     from .evaluation.evaluate import evaluate as evaluate
+    from .evaluation.training import train as train
     from .io.reading import read_image as read_image
     from .io.writing import write_image as write_image
     from .viewer.console import run as run
@@ -35,9 +37,11 @@ _HOMES = {
     "evaluate": "evaluation.evaluate",
     "find_chart": "estimation.charts",
     "methods": "estimation.registry",
+    "open_collection": "collection.review",
     "process_collection": "collection.batch",
     "read_image": "io.reading",
     "run": "viewer.console",
+    "train": "evaluation.training",
     "write_image": "io.writing",
 }
 __all__ = list(_HOMES)

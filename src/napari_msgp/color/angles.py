@@ -5,6 +5,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import MsgpError
 
+WARM_AXIS = np.array([1, 0, -1]) / np.sqrt(2)
+"""In chroma, from blue to amber: the way in which lamps and daylight differ most."""
+TINT_AXIS = np.array([-1, 2, -1]) / np.sqrt(6)
+"""In chroma, from magenta to green."""
+
+
+def chroma_of(colors: ArrayLike) -> NDArray[np.float64]:
+    """Log RGB less its mean, for shape (..., 3). Near neutral, 0.1 is an angle of about 3.3°."""
+    logs = np.log(np.maximum(colors, 1e-30), dtype=np.float64)
+    return logs - logs.mean(axis=-1, keepdims=True)
+
 
 def unit(colors: ArrayLike) -> NDArray[np.float64]:
     """Scale colours of shape (..., 3) to length 1."""
@@ -28,6 +39,11 @@ def angular_error(a: ArrayLike, b: ArrayLike) -> float | NDArray[np.float64]:
     ----------
     a, b
         Colours of shape (..., 3), or estimates. They broadcast; their lengths do not matter.
+
+    Returns
+    -------
+    float or ndarray
+        From 0 to 180; one angle for each pair.
 
     Examples
     --------

@@ -135,6 +135,7 @@ CLUSTERS = Option(
     advanced=True,
     only_with=("clustering", "k-means"),
 )
+MSGP_OPTIONS = PERCENTAGE, BANDWIDTH, CONTRAST, CLUSTERING, DISTANCE, CLUSTERS
 NORM = Option(
     "norm",
     "Minkowski norm p",

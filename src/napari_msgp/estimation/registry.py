@@ -7,24 +7,21 @@ from typing import Any
 from ..errors import MsgpError
 from .finding import Finding
 from .learned.method import learned
-from .methods import auto, background, chart, classic, msgp, plus
+from .methods import auto, background, chart, classic, msgp, plus, reference
 from .options import (
     ADAPTATION,
     ALL_PIXELS,
-    BANDWIDTH,
     CHART_VALUES,
-    CLUSTERING,
-    CLUSTERS,
     CONTRAST,
     CORNERS,
     DARK,
-    DISTANCE,
     EXTREMES,
     FLAT,
     GRID,
     MATCH_EXPOSURE,
     MATRIX,
     MODEL,
+    MSGP_OPTIONS,
     NORM,
     PERCENTAGE,
     SIGMA,
@@ -86,7 +83,7 @@ _ALL = (
         "msgp",
         msgp.msgp,
         "Mean-Shifted Gray Pixel: the largest cluster among the grayest pixels.",
-        (PERCENTAGE, BANDWIDTH, CONTRAST, CLUSTERING, DISTANCE, CLUSTERS),
+        MSGP_OPTIONS,
         selects_gray_pixels=True,
     ),
     Method(
@@ -132,7 +129,7 @@ _ALL = (
     ),
     Method(
         "reference",
-        background.reference,
+        reference.reference,
         "The colour of a region that you mark as neutral.",
         needs_mask=True,
         general=False,
@@ -147,7 +144,7 @@ _ALL = (
     ),
     Method(
         "flat",
-        background.flat,
+        reference.flat,
         "The colour of a blank frame, whose shading is removed too.",
         (FLAT, DARK),
         general=False,

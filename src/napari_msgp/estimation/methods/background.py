@@ -1,122 +1,190 @@
-"""The methods that read the light off a surface known to be neutral."""
+"""brightfield: a specimen only absorbs, so the light is the brightest smooth area, the glass."""
 
-from typing import Any
+from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...color.angles import angular_error
-from ...errors import MsgpError, NoEstimateError
+from ...color.angles import TINT_AXIS, WARM_AXIS, chroma_of
+from ...errors import NoEstimateError
 from ..finding import Finding
-from ..flat import shading_of
 from ..scene import Scene
-from ..source import NUMPY_TILE_PIXELS
+from ..votes import Planes, mean_around
+from .reference import UNEVEN_DEGREES, confidence_of_surface, unevenness
 
-UNEVEN_DEGREES = 3.0
-"""A neutral surface whose parts differ from its mean by more than this, on average, is suspect."""
+Cells = NDArray[np.bool_]
 
 CLIPPED_GLASS = 0.99
 """Scanners set blank glass just under white, so the usual 5% margin would discard it."""
+NEARLY_WHITE = 0.85
+"""Clipped glass with all channels above this has too little cast for the clipping to matter."""
 SMOOTH = 0.04
 """Blank glass varies by less than this share from cell to cell."""
-BACKGROUND_DEPTH = 0.1
-"""How much darker than its brightest part the background may be."""
-LEAST_BACKGROUND, AMPLE_BACKGROUND = 0.002, 0.01
+DEPTH = 0.1
+"""How much darker than its brightest part the glass may be, where the light is read."""
+LEAST_GLASS, AMPLE_GLASS = 0.002, 0.01
+ZONES = 6
 
 
-def reference(scene: Scene) -> Finding:
-    """The mean colour of the usable pixels in the mask."""
-    scene = scene.with_highlights(look_around=True)
-    total, marked, usable = np.zeros(3), 0, 0
-    for tile in scene.tiles(pixels=NUMPY_TILE_PIXELS):
-        colors = tile.pixels.linear_at(*np.nonzero(tile.pixels.mask))
-        marked += len(colors)
-        colors = colors[((colors > 0) & (colors < scene.decoder.limit)).all(axis=1)]
-        usable += len(colors)
-        total += colors.sum(axis=0, dtype=np.float64)
-    if usable == 0:
-        raise NoEstimateError(
-            f"The marked region is {'all clipped, black or NaN' if marked else 'empty'}. "
-            "Mark a white or gray surface that is well lit, but not at the top of the range."
-        )
-    # A coarse copy, in which noise has averaged out, shows whether the region is one colour.
-    cells = scene.shrunk(16).linear.reshape(3, -1).T
-    cells = cells[np.isfinite(cells[:, 0])]
-    uneven = _mean_angle(cells, total) if len(cells) else 0.0
-    confidence, warnings = _confidence(uneven), []
-    if uneven > UNEVEN_DEGREES:
-        warnings.append(
-            f"The marked region's colour varies by {uneven:.0f}°. Mark only one neutral surface."
-        )
-    if usable < marked / 2:
-        confidence = min(confidence, 0.4)
-        warnings.append("Most of the marked region is clipped or black. Mark a mid-gray surface.")
-    return Finding(total, confidence=confidence, warnings=tuple(warnings))
+@dataclass(frozen=True, eq=False)
+class Background:
+    """The brightest part of a small 3×h×w copy, `linear`.
 
+    Attributes
+    ----------
+    cells
+        Where `light` was read.
+    is_smooth
+        False if there is no blank area, and the cells are only the brightest gaps.
+    clipped
+        The share of the picture that is blown out and not among the cells.
+    """
 
-def flat(scene: Scene, *, flat: Any, dark: Any) -> Finding:
-    """The colour of a blank frame."""
-    if flat is None:
-        raise MsgpError("The method 'flat' needs a blank frame. Give one as --flat (flat=).")
-    return shading_of(scene.image, flat, dark).finding()
+    linear: Planes
+    cells: Cells
+    light: NDArray[np.float64]
+    is_smooth: bool
+    clipped: float
+
+    @property
+    def share(self) -> float:
+        return np.count_nonzero(self.cells) / np.count_nonzero(~np.isnan(self.linear[0]))
+
+    @property
+    def is_lost_to_clipping(self) -> bool:
+        return self.clipped > max(self.share, AMPLE_GLASS)
 
 
 def brightfield(scene: Scene) -> Finding:
-    """The colour of blank glass: a specimen only absorbs, so that is the brightest smooth area."""
-    limit = CLIPPED_GLASS if scene.looks_clipped() else np.inf
-    cell_count = int(np.clip(scene.shape[0] * scene.shape[1] / 16, 32**2, 256**2))
-    linear = scene.with_limit(1e6).shrunk(round(cell_count**0.5)).linear
-    seen = np.count_nonzero(np.isfinite(linear[0]))
-    if seen == 0:
+    """The median colour of the blank glass."""
+    background = find_background(scene)
+    if background is None:
         raise scene.nothing_usable()
-    clipped = linear.max(axis=0) >= limit
-    linear[:, clipped] = np.nan
-    background = _brightest_smooth(linear, fewest=max(4, round(LEAST_BACKGROUND * seen)))
-    mostly_clipped = np.count_nonzero(clipped) > max(len(background), AMPLE_BACKGROUND * seen)
-    light = np.median(background, axis=0) if len(background) else np.zeros(3)
-    outshine = np.count_nonzero((linear > 1.2 * light[:, None, None]).any(axis=0))
-    if len(background) == 0 or outshine > max(len(background) / 2, LEAST_BACKGROUND * seen):
+    if not background.is_smooth:
         raise NoEstimateError(
             "No blank background was found"
             + (
                 ": it seems to be clipped. Use a darker exposure"
-                if mostly_clipped
+                if background.is_lost_to_clipping
                 else ". Include some bare glass in the image"
             )
             + ", or take the light from a blank field and apply that."
         )
-    uneven, share = _mean_angle(background, light), len(background) / seen
+    return light_of(background)
+
+
+def light_of(background: Background) -> Finding:
+    uneven = unevenness(background.linear[:, background.cells].T, background.light)
     warnings = []
-    if mostly_clipped:
+    if background.is_lost_to_clipping:
         warnings.append(
             "More of the image is clipped than is usable background, so pale tissue may have been "
             "taken for it. Use a darker exposure."
         )
-    if share < AMPLE_BACKGROUND or uneven > UNEVEN_DEGREES:
+    if not background.is_smooth:
         warnings.append(
-            f"There may be no blank background: the best area is {share:.1%} of the image, and its "
-            f"colour varies by {uneven:.1f}°. Include more bare glass."
+            "There is no blank background, so the light was read in the specimen's brightest gaps "
+            "and may hold some of its colour. Include some bare glass, or use a blank frame."
         )
-    confidence = min(_confidence(uneven), 0.4 if warnings else 1)
-    return Finding(light, confidence=confidence, warnings=tuple(warnings))
+    elif background.share < AMPLE_GLASS or uneven > UNEVEN_DEGREES:
+        warnings.append(
+            f"There may be no blank background: the best area is {background.share:.1%} of the "
+            f"image, and its colour varies by {uneven:.1f}°. Include more bare glass."
+        )
+    confidence = min(confidence_of_surface(uneven), 0.4 if warnings else 1)
+    return Finding(background.light, confidence=confidence, warnings=tuple(warnings))
 
 
-def _brightest_smooth(linear: NDArray[np.float32], fewest: int) -> NDArray[np.float64]:
-    """The colours of the background's cells; none if fewer than `fewest` cells are smooth."""
-    logs = np.log(linear, dtype=np.float64)
-    padded = np.pad(logs, ((0, 0), (1, 1), (1, 1)), "edge")
-    around = np.lib.stride_tricks.sliding_window_view(padded, (3, 3), axis=(1, 2))
-    smooth = (around.std(axis=(3, 4)) < SMOOTH).all(axis=0)
-    levels = logs.mean(axis=0)[smooth]
-    if len(levels) < fewest:
-        return np.empty((0, 3))
-    bright = levels > np.partition(levels, -fewest)[-fewest] + np.log(1 - BACKGROUND_DEPTH)
-    return np.exp(logs[:, smooth][:, bright].T)
+def find_background(scene: Scene, side: int = 256) -> Background | None:
+    """Search a copy of up to side² cells. None if no cell is usable."""
+    side = int(np.clip(np.sqrt(np.prod(scene.shape)) / 3, 32, side))
+    linear = scene.with_limit(1e6).shrunk(side).linear
+    seen = np.count_nonzero(~np.isnan(linear[0]))
+    limit = CLIPPED_GLASS if scene.saturation else np.inf
+    clipped = linear.max(axis=0) >= limit
+    # Glass that is white throughout is glass. A white spot in tinted glass is glare.
+    is_white = linear.min(axis=0) >= NEARLY_WHITE
+    if np.count_nonzero(clipped & is_white) > 0.05 * seen or _is_white_around(linear, clipped):
+        clipped &= ~is_white
+    linear[:, clipped] = np.nan
+    logs = np.log(linear)
+    levels = logs.sum(axis=0) / 3
+    if np.isnan(levels).all():
+        return None
+
+    variance = mean_around(logs * logs, 3) - np.square(mean_around(logs, 3))
+    smooth = variance.max(axis=0) < SMOOTH**2
+    fewest, blown = max(4, round(LEAST_GLASS * seen)), np.count_nonzero(clipped) / seen
+    if np.count_nonzero(smooth) >= fewest:
+        brightest = np.partition(levels[smooth], -fewest)[-fewest]
+        cells = smooth & (levels > brightest + np.log(1 - DEPTH))
+        light = np.median(linear[:, cells], axis=1).astype(np.float64)
+        # A specimen can focus light into a bright rim, but not outshine much of the glass.
+        outshine = np.count_nonzero((linear > 1.25 * light[:, None, None]).any(axis=0))
+        if outshine <= max(np.count_nonzero(cells), LEAST_GLASS * seen):
+            return Background(linear, cells, light, True, blown)
+    gaps = levels >= np.nanpercentile(levels, 99)
+    light = np.median(linear[:, gaps], axis=1).astype(np.float64)
+    return Background(linear, gaps, light, False, blown)
 
 
-def _mean_angle(colors: NDArray, light: NDArray) -> float:
-    return float(np.average(angular_error(colors, light), weights=colors.sum(axis=1)))
+def _is_white_around(linear: Planes, clipped: Cells) -> bool:
+    """Whether the brightest cells that are not clipped are nearly white too."""
+    lowest = linear.min(axis=0)[~clipped]
+    return np.count_nonzero(lowest >= NEARLY_WHITE) > LEAST_GLASS * lowest.size
 
 
-def _confidence(uneven: float) -> float:
-    return 1 / (1 + (uneven / UNEVEN_DEGREES) ** 2)
+def is_backlit(background: Background, is_rendered: bool) -> bool:
+    """Whether the picture shows a specimen before an even light, and not a sky or a wall."""
+    chroma = chroma_of(background.light)
+    tint = chroma @ TINT_AXIS
+    # A sensor's own white is green. Otherwise lamps are little tinted, and none is as blue as sky.
+    if chroma @ WARM_AXIS < -0.7 or not -0.25 < tint < (0.45 if is_rendered else 0.7):
+        return False
+    passed = np.log(background.linear / background.light.astype(np.float32)[:, None, None])
+    level, clearest = passed.sum(axis=0) / 3, passed.max(axis=0)
+    color = np.sqrt(np.square(passed - level).sum(axis=0))
+    field = ~np.isnan(level) & ~_field_stop(clearest < np.log(0.15))
+    blank = (level > -0.35) & (color < 0.08)
+    specimen = field & ~blank
+    # The same light shows through all over the picture; a sky lies only along its top.
+    zones = _zone_counts(field)
+    reached = (_zone_counts(blank) > 0.01 * zones)[zones > 0.3 * zones.max()]
+    reach, blank_share = reached.mean(), np.count_nonzero(blank) / np.count_nonzero(field)
+    is_ample = background.is_smooth and blank_share > 0.45 and reach > 0.85
+    if is_ample and _is_even(level, blank) and (tint < 0.2 or not is_rendered):
+        return True
+    if reach < 0.3 or not specimen.any():
+        return False
+    # A stain passes one channel and changes the hue. A shadow darkens all three alike.
+    stain = np.median(color[specimen] / np.maximum(-level[specimen], 0.2))
+    opaque = np.count_nonzero(specimen & (clearest < np.log(0.15))) / np.count_nonzero(field)
+    if np.median(clearest[specimen]) < np.log(0.4):
+        return False
+    if stain > 0.45:
+        return opaque < (0.15 if background.is_smooth else 0.02)
+    return bool(stain > 0.25 and opaque < 0.03 and background.share > 0.1 and reach > 0.55)
+
+
+def _is_even(level: Planes, blank: Cells) -> bool:
+    """Whether most of the blank area is smooth, as glass and paper are and stone is not."""
+    steps = np.abs(level[:, 1:] - level[:, :-1])[blank[:, 1:] & blank[:, :-1]]
+    return bool(np.median(steps) < SMOOTH / 3)
+
+
+def _field_stop(dark: Cells) -> Cells:
+    """The dark surround of a round field of view, if all four corners have one."""
+    if not dark[[0, 0, -1, -1], [0, -1, 0, -1]].all():
+        return np.zeros_like(dark)
+    y, x = np.indices(dark.shape) - np.array(dark.shape)[:, None, None] / 2
+    radius = np.hypot(y, x)
+    return radius > np.percentile(radius[~dark], 98)
+
+
+def _zone_counts(cells: Cells) -> NDArray[np.intp]:
+    for axis in (0, 1):
+        starts = np.arange(ZONES) * cells.shape[axis] // ZONES
+        cells = np.add.reduceat(cells, starts, axis, dtype=np.intp)
+    return cells
