@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Polygon
 
 from ..collection.rows import printable
 from ..color.angles import unit
 from ..color.image import ColorImage
 from ..color.preview import exposure_for, preview, swatch, thumbnail
 from ..correction.images import correct_image
+from ..estimation.charts import Chart
 from ..estimation.result import Estimate, FrameEstimates
 from ..io.figures import save_figure
 
@@ -42,7 +44,10 @@ def write_figure(
     rows = 2 if has_points or isinstance(light, FrameEstimates) else 1
     figure = Figure(figsize=(11, 0.8 + 4.2 * rows), layout="constrained")
     frame = f" (frame {','.join(map(str, middle))})" if middle else ""
-    _show(figure.add_subplot(rows, 2, 1), before, f"Before{frame}")
+    before_axes = figure.add_subplot(rows, 2, 1)
+    _show(before_axes, before, f"Before{frame}")
+    if overall.chart is not None:
+        _draw_patches(before_axes, overall.chart, np.divide(before.shape[:2], image.shape[-3:-1]))
     _show(figure.add_subplot(rows, 2, 2), after, f"After{frame}")
     if isinstance(light, FrameEstimates):
         _draw_over_time(figure.add_subplot(2, 1, 2), light)
@@ -72,6 +77,13 @@ def _write_caption(figure: Figure, file: Path, estimate: Estimate) -> None:
     if estimate.warnings:
         lines = "\n".join(textwrap.fill(warning, 140) for warning in estimate.warnings)
         figure.supxlabel(lines, fontsize=9, color="#a03000", parse_math=False)
+
+
+def _draw_patches(axes: Any, chart: Chart, scale: np.ndarray) -> None:
+    for outline, is_used in zip(chart.outlines * scale[::-1], chart.used, strict=True):
+        axes.add_artist(
+            Polygon(outline, fill=False, color=KEPT_COLOR if is_used else REJECTED_COLOR)
+        )
 
 
 def _groups(estimate: Estimate) -> list[tuple[np.ndarray, str, str]]:

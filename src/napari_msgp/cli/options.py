@@ -168,13 +168,12 @@ def _flag(option: Option) -> inspect.Parameter:
 
 
 def _defaults_and_methods(option: Option) -> str:
+    if option.name in COMMON_OPTIONS:
+        return f"By default {default}." if (default := shown_default(option)) else ""
     users: dict[str, list[str]] = {}
     for method in METHODS.values():
         for own in method.options:
             if own.name == option.name:
                 users.setdefault(shown_default(own), []).append(method.name)
     uses = [f"{default} for {', '.join(names)}".strip() for default, names in users.items()]
-    text = "; ".join(uses) or shown_default(option)
-    if not text:
-        return ""
-    return f"By default {text}." if shown_default(option) else f"Only {text}."
+    return f"{'By default' if shown_default(option) else 'Only'} {'; '.join(uses)}."
