@@ -1,13 +1,16 @@
-"""MSGP in plain NumPy and SciPy, equation by equation. The fast path is checked against it."""
+"""MSGP in plain NumPy, with no kernel, tile or pooling. The fast path is checked against it."""
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial.distance import cdist
+
+from napari_msgp.estimation.methods.msgp import angle_to_gray, plain_grayness
 
 LARGEST_ANGLE = np.degrees(np.arccos(1 / np.sqrt(3)))
 
 
 def contrasts(logs, contrast="log"):
-    """Equation 5, for H×W×3 logs."""
+    """Equation 5 for H×W×3 logs, with operators that are built apart from the package's."""
     y, x = np.mgrid[-2:3, -2:3]
     if contrast == "log":
         gaussian = np.exp(-(x**2 + y**2) / 2)
@@ -19,44 +22,27 @@ def contrasts(logs, contrast="log"):
     return np.hypot(*slopes)
 
 
-def angle_to_gray(deltas):
-    """Equation 9, in degrees."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        cosine = np.abs(deltas).sum(axis=-1) / np.sqrt(3) / np.linalg.norm(deltas, axis=-1)
-    return np.degrees(np.arccos(np.minimum(cosine, 1)))
-
-
 def grayness(linear, mask=None, contrast="log"):
     linear = linear.astype(float)
     shown = np.isfinite(linear).all(axis=-1) & (True if mask is None else mask)
     largest = linear.max(axis=-1) / linear[shown].max()
     known = shown & (linear > 0).all(axis=-1) & (largest < 0.9999)
-    deltas = contrasts(np.log(np.where(known[..., None], linear, np.nan)), contrast)
-    total = deltas.sum(axis=-1)
-    angles = np.where(total > 1e-4, angle_to_gray(deltas), LARGEST_ANGLE)
-    weights = np.where(np.isnan(total), 0.01, 1)
-    mean = ndimage.uniform_filter(angles * weights, 7) / ndimage.uniform_filter(weights, 7)
+    mean = plain_grayness(np.where(known[..., None], linear, np.nan), contrast)
     return np.where(known & (largest < 0.95), mean, np.nan)
 
 
 def mean_shift(points, bandwidth=0.001, distance="hybrid"):
     """Each point's mode, under a flat kernel."""
-
-    def step(mode):
-        cosines = points @ mode / np.linalg.norm(points, axis=1) / np.linalg.norm(mode)
-        apart = np.arccos(np.minimum(cosines, 1))
+    modes, moving = points.copy(), np.arange(len(points))
+    for _ in range(50):
+        apart = np.arccos(np.clip(1 - cdist(modes[moving], points, "cosine"), -1, 1))
         if distance == "hybrid":
-            apart *= np.linalg.norm(points - mode, axis=1)
+            apart *= cdist(modes[moving], points)
         inside = apart <= bandwidth
-        return points[inside].mean(axis=0) if inside.any() else mode
-
-    modes = points.copy()
-    for mode in modes:
-        for _ in range(50):
-            moved = step(mode)
-            if (moved == mode).all():
-                break
-            mode[:] = moved
+        moving, inside = moving[inside.any(axis=1)], inside[inside.any(axis=1)]
+        means = inside @ points / inside.sum(axis=1, keepdims=True)
+        has_moved = np.abs(means - modes[moving]).max(axis=1) > 1e-12
+        modes[moving], moving = means, moving[has_moved]
     return modes
 
 

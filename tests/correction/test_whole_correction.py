@@ -166,7 +166,9 @@ def test_an_xarray_keeps_its_labels(chunks):
     corrected = msgp.correct(labelled, WARM)
     assert isinstance(corrected.data, type(data))
     xarray.testing.assert_identical(corrected, expected)
-    xarray.testing.assert_identical(msgp.correct([labelled, labelled[::2]], WARM)[1], expected[::2])
+    xarray.testing.assert_identical(
+        msgp.correct([labelled, labelled[::2, ::2]], WARM)[1], expected[::2, ::2]
+    )
     np.testing.assert_array_equal(labelled, SCENE)
 
 

@@ -9,10 +9,9 @@ from hypothesis import strategies as st
 from scenes import COOL, WARM, as_uint8, as_uint16, scene
 
 import napari_msgp as msgp
+from napari_msgp import kernels
 from napari_msgp.estimation import clustering
 from napari_msgp.estimation.estimate import reestimate
-from napari_msgp.estimation.methods import msgp as gray_pixels
-from napari_msgp.kernels.selection import smallest
 from napari_msgp.progress import Cancelled
 
 GRAY_PIXEL_METHODS = ["msgp", "msgp-plus", "gray-pixel", "gray-pixel-angular"]
@@ -92,8 +91,22 @@ def test_few_candidates_cluster_as_in_the_plain_version(seed, distance, bandwidt
     rng = np.random.default_rng(seed)
     rays = np.repeat([WARM, COOL], [60, 30], axis=0)
     points = rays * rng.uniform(0.1, 0.8, (90, 1)) * rng.normal(1, 0.04, (90, 3))
-    expected = plain.largest_cluster(plain.mean_shift(points, bandwidth, distance))
-    np.testing.assert_array_equal(clustering.mean_shift(points, bandwidth, distance) == 0, expected)
+    expected, weights = plain.mean_shift(points, bandwidth, distance), np.ones(90)
+    modes = kernels.find_modes(points, weights, bandwidth, distance)
+    np.testing.assert_allclose(modes, expected, atol=1e-5)
+    labels = clustering.join_rays(modes, weights)
+    np.testing.assert_array_equal(labels == 0, plain.largest_cluster(expected))
+    assert (np.diff(np.bincount(labels)) <= 0).all()
+
+
+@given(seeds, st.integers(250, 3000), st.sampled_from([0, 0.01, 1]))
+def test_pooling_bounds_the_seeds_and_keeps_every_point(seed, count, spread):
+    points = WARM * (1 - spread * np.random.default_rng(seed).uniform(0, 0.9, (count, 3)))
+    pool = clustering.pooled(points)
+    assert len(pool.colors) <= clustering.MOST_SEEDS
+    np.testing.assert_array_equal(np.bincount(pool.of_point), pool.weights)
+    np.testing.assert_allclose(pool.weights @ pool.colors, points.sum(axis=0))
+    assert np.abs(pool.colors[pool.of_point] - points).max() <= 0.5 * spread + 1e-9
 
 
 def test_k_means_takes_the_largest_cluster():
@@ -110,7 +123,7 @@ def test_selection_equals_a_stable_sort(seed, count, distinct):
     values[rng.random(values.shape) < rng.random()] = np.nan
     order = np.argsort(values.ravel(), kind="stable")[:count]
     order = order[values.ravel()[order] < 2]
-    places, found = smallest(values, None, count, 2)
+    places, found = kernels.smallest(values, None, count, 2)
     np.testing.assert_array_equal(places.T, np.unravel_index(order, values.shape))
     np.testing.assert_array_equal(found, values.ravel()[order])
 
@@ -179,7 +192,7 @@ def test_a_change_of_n_or_h_reuses_the_map(monkeypatch):
     image = two_surfaces()
     first, fresh = msgp.estimate(image), msgp.estimate(image, percentage=3, bandwidth=0.01)
     assert reestimate(first, image, contrast="gradient").grayness is not first.grayness
-    monkeypatch.delattr(gray_pixels, "angular_grayness")
+    monkeypatch.setattr(kernels, "angular_grayness", None)
     again = reestimate(first, image, percentage=3, bandwidth=0.01)
     np.testing.assert_array_equal(again.illuminant, fresh.illuminant)
 
@@ -198,8 +211,8 @@ def test_progress_rises_to_one_and_can_cancel():
         msgp.estimate(scene(shape=(1000, 1000)), progress=cancel)
 
 
-def test_importing_the_package_loads_nothing_heavy():
-    code = "import sys, napari_msgp; print(*{m.split('.')[0] for m in sys.modules})"
+def test_listing_the_methods_loads_nothing_heavy():
+    code = "import sys, napari_msgp; napari_msgp.methods(); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "napari_msgp" in loaded
     assert not {"numba", "napari", "qtpy", "PyQt6"} & set(loaded)

@@ -11,8 +11,9 @@ from scenes import as_uint16, scene
 
 import napari_msgp as msgp
 from napari_msgp.color.transfer import LINEAR, SRGB, Curve
+from napari_msgp.estimation.methods.msgp import local_contrast
 from napari_msgp.kernels import threads
-from napari_msgp.kernels.block import PANEL
+from napari_msgp.kernels.angles import PANEL
 
 lights = st.tuples(*[st.floats(0.2, 1)] * 3)
 
@@ -28,7 +29,14 @@ def textured(exponents, light=(1, 1, 1)):
 
 
 def grayness(image, **options):
-    return msgp.estimate(image, **options).grayness
+    return msgp.estimate(image, all_pixels=True, **options).grayness
+
+
+@pytest.mark.parametrize("contrast", ["log", "gradient"])
+def test_the_operators_are_the_usual_ones(contrast):
+    image = noisy((20, 20))
+    expected = plain.contrasts(np.log(image), contrast)
+    np.testing.assert_allclose(local_contrast(image, contrast), expected, atol=1e-12)
 
 
 @pytest.mark.parametrize("contrast", ["log", "gradient"])

@@ -16,7 +16,7 @@ from ..estimation.source import Source
 # JPEG and demosaicing leave a clipped area a little short of its ceiling, or a little above it.
 SHORTFALL = 0.99
 OVERSHOOT = 1.05
-_SAMPLES_ACROSS = 128
+_SAMPLES_ACROSS = 64
 
 
 @dataclass(frozen=True)

@@ -145,11 +145,13 @@ class Plan:
         if self._is_scalable(channels):
             blown = min(self._blown, largest_value(self.dtype))
             gains = self.correction.gains
-            clipped = kernels.scale(values, target, gains, black, self.ceiling, blown)
+            clipped, peak = kernels.scale(values, target, gains, black, self.ceiling, blown)
         else:
             clipped = kernels.look_up(values, target, channels, *self._table)
-        if self._fading is not None:
-            kernels.fade_highlights(values, target, channels, self._fading)
+            peak = largest_value(self.dtype)
+        if (clipping := self.clipping) and peak >= clipping.low:
+            limits = np.array([clipping.low, clipping.high, clipping.largest, black], np.float32)
+            kernels.fade_highlights(values, target, channels, limits)
         return clipped
 
     @cached_property
@@ -160,15 +162,6 @@ class Plan:
         last_unclipped = np.maximum((codes <= self.ceiling).sum(axis=1) - 1, 0)
         table = np.ascontiguousarray(np.clip(codes, 0, self.ceiling), self.dtype)
         return table, tuple(map(int, [*last_unclipped, np.ceil(self._blown)]))
-
-    @cached_property
-    def _fading(self) -> tuple | None:
-        """The limits that `fade_highlights` takes, if a value of this type can be clipped."""
-        if self.clipping is None or self.clipping.low > self.clipping.high:
-            return None
-        low = self.clipping.low if self.dtype.kind == "f" else np.ceil(self.clipping.low)
-        limits = map(self.dtype.type, (low, self.clipping.high, self.clipping.largest))
-        return *limits, np.float32(self.levels.black)
 
 
 def _in_any_channel(flags: NDArray[np.bool_]) -> NDArray[np.bool_]:

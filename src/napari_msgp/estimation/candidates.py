@@ -8,11 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import kernels
 from ..color.image import Array
 from ..kernels.pixels import Pixels
-from ..kernels.selection import Map, smallest
 from ..progress import Progress, ignore_progress, portion
 from .scene import Scene, Tile
+
+Map = NDArray[np.float32]
 
 FEWEST_CANDIDATES = 100
 
@@ -60,9 +62,9 @@ def grayest_pixels(scene: Scene, measure: Measure, percentage: float) -> tuple[A
         if is_known:
             part = np.asarray(grayness)
         elif tile.window == scene.source.everything:
+            scene.start_thumbnail()  # its NumPy can run beside compiled code, but not beside NumPy
             part, floors = measure.compute(tile.pixels, portion(scene.progress, 0, 0.9))
             grayness = part
-            scene.start_thumbnail()  # the steps that follow use only one thread
         else:
             part = np.ascontiguousarray(measure.map_of(tile)[tile.core])
             if scene.source.in_memory:
@@ -70,7 +72,7 @@ def grayest_pixels(scene: Scene, measure: Measure, percentage: float) -> tuple[A
                 grayness[tile.window] = part
         mask = tile.pixels.mask
         shown += int(np.count_nonzero(mask[tile.core])) if mask.size else part.size
-        latest = _candidates_at(tile, *smallest(part, floors, most, below))
+        latest = _candidates_at(tile, *kernels.smallest(part, floors, most, below))
         found = latest if found is None else _merged(found, latest, most, scene.shape[1])
         if len(found.grayness) == most:  # the tiles to come need offer only what can get in
             below = float(np.nextafter(found.grayness[-1], np.float32(np.inf)))

@@ -7,7 +7,7 @@ from typing import Any
 from ..errors import MsgpError
 from .finding import Finding
 from .learned.method import learned
-from .methods import auto, background, chart, classic, msgp, plus, reference
+from .methods import auto, background, chart, classic, gray_pixel, msgp, plus, reference
 from .options import (
     ADAPTATION,
     ALL_PIXELS,
@@ -94,14 +94,14 @@ _ALL = (
     ),
     Method(
         "gray-pixel",
-        msgp.gray_pixel,
+        gray_pixel.gray_pixel,
         "The mean of the grayest pixels, by the original luminance-dependent grayness.",
         (PERCENTAGE,),
         selects_gray_pixels=True,
     ),
     Method(
         "gray-pixel-angular",
-        msgp.gray_pixel_angular,
+        gray_pixel.gray_pixel_angular,
         "The mean of the grayest pixels: MSGP without mean shift.",
         (PERCENTAGE, CONTRAST),
         selects_gray_pixels=True,

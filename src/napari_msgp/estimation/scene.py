@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import kernels
 from ..color.image import Array, ColorImage, local
 from ..color.levels import FULL_SCALE_CODES, Levels
 from ..errors import NoEstimateError
 from ..kernels.pixels import Decoder, Pixels
-from ..kernels.sampling import cell_means
 from ..kernels.threads import in_background
 from ..progress import Progress, portion
 from .diagnosis import SMALLEST_SIDE, why_unusable
@@ -134,7 +134,9 @@ class Scene:
         shape = np.minimum(Grid.over(samples.grid.bounds, side).shape, samples.grid.shape)
         grid = Grid(samples.grid.bounds, (int(shape[0]), int(shape[1])))
         pixels = self.decoder.pixels(samples.values, samples.shown)
-        return Thumbnail(grid, cell_means(pixels, *map(spread, samples.grid.shape, grid.shape)))
+        return Thumbnail(
+            grid, kernels.cell_means(pixels, *map(spread, samples.grid.shape, grid.shape))
+        )
 
     def small(self, side: int) -> NDArray[np.float32]:
         """The light of `shrunk` as an h×w×3 image."""

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import kernels
 from ..color.image import Array, ColorImage, load
 from ..color.packing import packed_rgb
 from ..errors import MsgpError
-from ..kernels.peak import peak_of
 from ..progress import Progress, ignore_progress
 from .grid import Grid, Samples, Window
 
@@ -142,7 +142,7 @@ class Source:
         """The largest value that is not hidden."""
         self.survey()
         if "peak" not in self._learnt:
-            self._learnt["peak"] = peak_of(*self._whole)
+            self._learnt["peak"] = kernels.peak_of(*self._whole)
         return self._learnt["peak"]
 
     def samples(self, density: int = SPARSE) -> Samples:
@@ -161,7 +161,7 @@ class Source:
         for done, window in enumerate(windows):
             progress(done / len(windows))
             block = self._read(window)
-            peak = max(peak, peak_of(*block))
+            peak = max(peak, kernels.peak_of(*block))
             for samples in found.values():
                 _take(samples, window, *block)
         self._learnt.update({"peak": peak, **found})  # type: ignore[dict-item]

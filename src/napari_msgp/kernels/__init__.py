@@ -12,17 +12,26 @@ if TYPE_CHECKING:
     from .gains import look_up as look_up
     from .gains import scale as scale
     from .grayness import angular_grayness as angular_grayness
+    from .mean_shift import find_modes as find_modes
     from .peak import peak_of as peak_of
+    from .sampling import cell_means as cell_means
+    from .sampling import painted as painted
     from .selection import smallest as smallest
 
 _HOMES = {
     "angular_grayness": "grayness",
+    "cell_means": "sampling",
     "fade_highlights": "gains",
+    "find_modes": "mean_shift",
     "look_up": "gains",
+    "painted": "sampling",
     "peak_of": "peak",
     "scale": "gains",
     "smallest": "selection",
 }
+
+being_compiled: set[Any] = set()
+"""The functions that numba is compiling at this moment."""
 
 
 def __getattr__(name: str) -> Any:

@@ -60,6 +60,11 @@ def look_up_block(context: Any, pixels: Any, out: Any, table: Any, limits: Any) 
     return types.int64(pixels, out, table, limits), generate
 
 
+def looks_up_floats(dtype: np.dtype) -> bool:
+    """`has_float_look_up`, outside a kernel."""
+    return dtype == np.uint8 and cpu_has(_WIDE)
+
+
 def byte_planes(table: NDArray[np.float32]) -> NDArray[np.uint8]:
     """A table of 3×256 floats as 3×4×256 bytes."""
     planes = aligned_zeros((3, 4, table.shape[1]), np.uint8)

@@ -9,7 +9,9 @@ from typing import Any
 
 import numba
 from numba import extending
-from numba.core import codegen
+from numba.core import codegen, event
+
+from . import being_compiled
 
 # Of fastmath only fused multiply-add: the rest would drop tests for NaN, or make a result depend
 # on where a band or tile begins.
@@ -19,12 +21,13 @@ _OPTIONS["_nrt"] = False
 _INSIDE_ONLY: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], **changes: Any) -> Callable[..., Any]:
     """Compile on first use, and keep the code on disk where a folder can be written."""
+    options = _OPTIONS | {"no_cfunc_wrapper": True} | changes
     try:
-        compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install folder nor the user's cache is writable
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(**options)(function)
     store, save = compiled._cache, compiled._cache.save_overload
 
     def save_if_possible(*arguments: Any) -> None:
@@ -35,6 +38,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     # numba watches only the kernel's own file, and would keep steps and constants that changed.
     store._cache_file._source_stamp = _digest_of_sources()
     return compiled
+
+
+def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A `kernel` whose sums may be added up in any order, which lets LLVM vectorise them."""
+    return kernel(function, fastmath={"contract", "reassoc"})
 
 
 @cache
@@ -68,6 +76,33 @@ def keep_apart(context: Any) -> Any:
         builder.function.attributes.add("noinline")
 
     return numba.types.none(), generate
+
+
+def _choice(order: str) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.icmp_signed(order, *values), *values)
+
+    whole = numba.types.int64
+    return intrinsic(lambda context, a, b: (whole(whole, whole), generate))
+
+
+lesser, greater = _choice("<"), _choice(">")
+"""`min` and `max` of two integers. numba would compile those anew for each pair of types."""
+
+
+class _Watcher(event.Listener):
+    """Keeps `being_compiled` up to date. Loading from the cache is no such event."""
+
+    def on_start(self, started: Any) -> None:
+        function = started.data["dispatcher"].py_func
+        if function.__module__.startswith(__package__):
+            being_compiled.add(function)
+
+    def on_end(self, ended: Any) -> None:
+        being_compiled.discard(ended.data["dispatcher"].py_func)
+
+
+event.register("numba:compile", _Watcher())
 
 
 @cache

@@ -6,6 +6,9 @@ from numpy.typing import NDArray
 LARGEST_ANGLE = np.float32(np.degrees(np.arccos(1 / np.sqrt(3))))
 FLAT_CONTRAST = 1e-4
 """Below this sum of the three contrasts, a pixel is flat, and says nothing of the light."""
+UNKNOWN_WEIGHT = 0.01
+"""A contrast that touches an unknown value counts as the largest angle, but with this weight: the
+rest of the window then decides, unless hardly any of it is left."""
 REACH = 5
 """How far a pixel's grayness looks: 2 pixels for the contrast, and 3 for the mean."""
 RUN = 128

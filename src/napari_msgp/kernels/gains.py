@@ -18,7 +18,7 @@ from .lanes import LANES, load, store
 
 _VALUES = 3 * LANES
 _REDS = int("001" * LANES, 2)
-_STRETCH = 192
+_STRETCH = 384
 """This many values, whole pixels of RGB or RGBA, are searched for a highlight at once."""
 
 
@@ -48,31 +48,31 @@ def look_up(
 
 def scale(
     pixels: NDArray, out: NDArray, gains: NDArray, black: float, ceiling: float, blown: float
-) -> int:
+) -> tuple[int, float]:
     """``out = (pixels - black) * gains + black`` for RGB of float32, or of uint16, which is
-    rounded and clipped to the `ceiling`.
+    rounded and clipped to the `ceiling`. It also returns the largest value of `pixels`.
     """
     is_whole = pixels.dtype.kind == "u"
     bounds = (0, ceiling + 0.99) if is_whole else (-np.inf, np.inf)
     offsets = black * (1 - gains) + 0.5 * is_whole
     numbers = np.array([*bounds, blown, *gains.tolist() * LANES, *offsets.tolist() * LANES], f32)
-    clipped = _scale_blocks(pixels, out, numbers)
+    clipped, peak = _scale_blocks(pixels, out, numbers)
     if rest := pixels.size % _VALUES:
         last = np.zeros((2, _VALUES), pixels.dtype)
         last[0, :rest] = pixels[-rest:]
-        clipped += _scale_blocks(read_only(last[0]), last[1], numbers)
-        out[-rest:] = last[1, :rest]
-    return clipped
+        more, last_peak = _scale_blocks(read_only(last[0]), last[1], numbers)
+        out[-rest:], clipped, peak = last[1, :rest], clipped + more, max(peak, last_peak)
+    return clipped, peak
 
 
 @kernel
-def _scale_blocks(pixels: NDArray, out: NDArray, numbers: NDArray[f32]) -> int:
+def _scale_blocks(pixels: NDArray, out: NDArray, numbers: NDArray[f32]) -> tuple[int, float]:
     """Values stay interleaved, since sorting them by channel would cost more than the gains.
 
     What depends on a whole pixel is worked out on flags, with one bit for each value.
     """
     floor, ceiling, blown = numbers[0], numbers[1], numbers[2]
-    clipped = 0
+    clipped, peak = 0, ln.repeated(0)
     for start in range(0, pixels.size - _VALUES + 1, _VALUES):
         over = dim = 0
         for lane in range(0, _VALUES, LANES):
@@ -81,49 +81,54 @@ def _scale_blocks(pixels: NDArray, out: NDArray, numbers: NDArray[f32]) -> int:
             over |= ln.bits_of(ceiling < new) << lane
             dim |= ln.bits_of(old < blown) << lane
             store(out, start + lane, ln.smaller(ceiling, ln.larger(new, floor)))
+            peak = ln.larger(peak, old)
         clipped += ln.count_ones(
             (over | over >> 1 | over >> 2) & (dim | dim >> 1 | dim >> 2) & _REDS
         )
-    return clipped
+    return clipped, float(0 - ln.lowest(0 - peak))
+
+
+def fade_highlights(pixels: NDArray, out: NDArray, channels: int, limits: NDArray[f32]) -> None:
+    """``correction.highlights.faded`` on `out`, wherever `Clipping.channels_of(pixels)` says.
+
+    `limits` are the three numbers of a `Clipping`, and then the black level.
+    """
+    low = pixels.dtype.type(limits[0] if pixels.dtype.kind == "f" else np.ceil(limits[0]))
+    _fade(pixels, out, True if channels == 4 else None, low, limits)
 
 
 @kernel
-def fade_highlights(pixels: NDArray, out: NDArray, channels: int, limits: tuple) -> None:
-    """``correction.highlights.faded`` on `out`, wherever `Clipping.channels_of(pixels)` says.
-
-    `limits` are the three numbers of a `Clipping` in the pixels' type, and then the black level.
-    """
-    low, high, largest, black = limits
-    rounding = f32(0 if pixels.itemsize == 4 else 0.5)
+def _fade(pixels: NDArray, out: NDArray, alpha: bool | None, low: float, limits: NDArray) -> None:
+    """With no branch and a constant count of channels, LLVM vectorises both inner loops."""
+    channels, rounding = 3 if alpha is None else 4, f32(0 if pixels.itemsize == 4 else 0.5)
+    high, largest, black = limits[1], limits[2], limits[3]
     for start in range(0, pixels.size, _STRETCH):
-        end = start + _STRETCH if start + _STRETCH < pixels.size else pixels.size
+        old, new = pixels[start : start + _STRETCH], out[start : start + _STRETCH]
         is_bright = False
-        for index in range(start, end):
-            is_bright |= pixels[u64(index)] >= low
-        for index in range(start, end if is_bright else start, channels):
-            red, green, blue = u64(index), u64(index + 1), u64(index + 2)
-            r, g, b = pixels[red], pixels[green], pixels[blue]
-            top = _largest_of(r, g, b)
-            if top >= low and ((r <= high) & (g <= high) & (b <= high) | (top == largest)):
-                new_r, new_g, new_b = out[red], out[green], out[blue]
-                level = brightest = _largest_of(new_r, new_g, new_b)
-                level = new_r if (r >= low) & (new_r < level) else level
-                level = new_g if (g >= low) & (new_g < level) else level
-                level = new_b if (b >= low) & (new_b < level) else level
-                if level < brightest:
-                    out[red] = _lifted(new_r, level, brightest, black, rounding)
-                    out[green] = _lifted(new_g, level, brightest, black, rounding)
-                    out[blue] = _lifted(new_b, level, brightest, black, rounding)
+        for index in range(old.size):
+            is_bright |= old[index] >= low
+        for x in range(old.size // channels if is_bright else 0):
+            red, green, blue = channels * x, channels * x + 1, channels * x + 2
+            r, g, b = f32(old[red]), f32(old[green]), f32(old[blue])
+            new_r, new_g, new_b = f32(new[red]), f32(new[green]), f32(new[blue])
+            counts = (r <= high) & (g <= high) & (b <= high) | (_largest_of(r, g, b) == largest)
+            level = brightest = _largest_of(new_r, new_g, new_b)
+            level = new_r if counts & (r >= f32(low)) & (new_r < level) else level
+            level = new_g if counts & (g >= f32(low)) & (new_g < level) else level
+            level = new_b if counts & (b >= f32(low)) & (new_b < level) else level
+            new[red] = _lifted(new_r, level, brightest, black) + rounding
+            new[green] = _lifted(new_g, level, brightest, black) + rounding
+            new[blue] = _lifted(new_b, level, brightest, black) + rounding
 
 
 @step
-def _largest_of(r: float, g: float, b: float) -> float:
+def _largest_of(r: f32, g: f32, b: f32) -> f32:
     top = g if g > r else r
     return b if b > top else top
 
 
 @step
-def _lifted(value: float, level: float, brightest: float, black: f32, rounding: f32) -> f32:
-    if value >= level or value <= black:
-        return f32(brightest if value >= level else value)
-    return (f32(value) - black) * (f32(brightest) - black) / (f32(level) - black) + black + rounding
+def _lifted(value: f32, level: f32, brightest: f32, black: f32) -> f32:
+    lifted = (value - black) * ((brightest - black) / (level - black)) + black
+    lifted = brightest if value >= level else lifted
+    return lifted if (level < brightest) & ((value > black) | (value >= level)) else value

@@ -1,5 +1,4 @@
-"""The angular grayness of Qian et al. (2019), "Revisiting Gray Pixel for Statistical Illumination
-Estimation", as one pass over the image.
+"""`estimation.methods.msgp.plain_grayness`, as one compiled pass over the image.
 
 Each block goes from values to logs to contrasts to angles to their local mean, through buffers
 that stay in the CPU's cache. A pixel whose value is unknown (masked, black, clipped) has a NaN log,
@@ -14,14 +13,12 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from ..progress import Progress
-from .block import MARGIN, PANEL, PITCH, ROWS
-from .byte_table import byte_planes
-from .compiling import kernel, step
+from .angles import HISTORY, MARGIN, PANEL, PITCH, ROWS, fill_means, fill_spreads, sum_down
+from .byte_table import byte_planes, looks_up_floats
+from .compiling import greater, kernel, lesser, step
 from .contrast import REACH, RUN
-from .contrast_rows import HISTORY, fill_spreads
 from .lanes import LANES, aligned_zeros
-from .log_rows import Row, apply_mask, fill_logs
-from .mean_rows import fill_means, sum_down
+from .logs import Floats, apply_mask, fill_logs
 from .pixels import Pixels
 from .threads import in_threads, row_bands
 
@@ -53,27 +50,35 @@ def angular_grayness(
         wide, _ = angular_grayness(pixels.mirrored_to(LANES + REACH), contrast, progress)
         return wide[:, :width].copy(), None
     out, floors = np.empty((height, width), f32), np.empty((height, -(-width // RUN)), f32)
-    tables = pixels.log_table, byte_planes(pixels.log_table[:, :256])
-    source = pixels.values.reshape(height, -1), pixels.mask, pixels.log_curve, tables
+    gradient = True if contrast == "gradient" else None
+    source = pixels.values.reshape(height, -1), pixels.mask, pixels.log_curve, _tables_for(pixels)
 
     def fill(span: slice) -> None:
         buffers = _scratch.buffers
         for panel in range(span.start // height, -(-span.stop // height)):
             rows = max(span.start - panel * height, 0), min(span.stop - panel * height, height)
-            _fill_panel(*source, contrast == "gradient", panel * PANEL, *rows, buffers, out, floors)
+            _fill_panel(*source, gradient, panel * PANEL, *rows, buffers, out, floors)
 
     # The panels are shared out as if they stood on each other, since each cut costs its halo.
     in_threads(fill, row_bands(height * -(-width // PANEL), min(width, PANEL)), progress)
     return out, floors
 
 
+def _tables_for(pixels: Pixels) -> tuple[Floats, NDArray[np.uint8]] | None:
+    """A table of logs is slower than their formula, unless the CPU has an instruction for it."""
+    has_formula = pixels.log_curve[5] > 0
+    if has_formula and not looks_up_floats(pixels.values.dtype):
+        return None
+    return pixels.log_table, byte_planes(pixels.log_table[:, :256])
+
+
 @kernel
 def _fill_panel(
     values: NDArray,
     mask: NDArray[np.bool_],
-    curve: Row,
-    tables: tuple[NDArray[np.float32], NDArray[np.uint8]],
-    use_gradient: bool,
+    curve: Floats,
+    tables: tuple[Floats, NDArray[np.uint8]] | None,
+    gradient: bool | None,
     left: int,
     top: int,
     bottom: int,
@@ -83,11 +88,11 @@ def _fill_panel(
 ) -> None:
     logs, history, spare, spreads, angles, sums, blanks = buffers
     height, width = out.shape
-    right = min(left + PANEL, width)
-    first, last = max(left - MARGIN, 0), min(right + LANES, width)
+    right = lesser(left + PANEL, width)
+    first, last = greater(left - MARGIN, 0), lesser(right + LANES, width)
     start = MARGIN + first - left
     for block in range(top - REACH, bottom + REACH, ROWS):
-        rows = min(ROWS, bottom + REACH - block)
+        rows = lesser(ROWS, bottom + REACH - block)
         for row in range(rows):
             y, marks = _reflect(block + row, height), blanks[(block + row) % _WAITING][start:]
             reds = logs[row * PITCH + start :]
@@ -97,11 +102,11 @@ def _fill_panel(
                 apply_mask(mask[y][first:last], reds, marks)
             for channel in range(3):
                 _reflect_ends(logs[(channel * ROWS + row) * PITCH :], left, width)
-        next_read, next_written = min(block + ROWS, height - 1), max(block - REACH, 0)
+        next_read, next_written = lesser(block + ROWS, height - 1), greater(block - REACH, 0)
         coming = values[next_read][3 * first :], out[next_written][left:], width
-        fill_spreads(logs, use_gradient, history, spare, spreads, right - left, coming)
+        fill_spreads(logs, gradient, history, spare, spreads, right - left, coming)
         sum_down(spreads, angles, sums, right - left)
-        for row in range(max(top + REACH - block, 0), rows):
+        for row in range(greater(top + REACH - block, 0), rows):
             y = block + row - REACH
             target, lowest = out[y][left:right], floors[y][left // RUN :]
             fill_means(sums[row * PITCH :], blanks[y % _WAITING][MARGIN:], target, lowest, spare)
@@ -114,7 +119,7 @@ def _reflect(index: int, size: int) -> int:
 
 
 @step
-def _reflect_ends(row: Row, left: int, width: int) -> None:
+def _reflect_ends(row: Floats, left: int, width: int) -> None:
     end = MARGIN + width - left
     for x in range(REACH if left == 0 else 0):
         row[MARGIN - 1 - x] = row[MARGIN + x]

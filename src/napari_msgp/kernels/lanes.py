@@ -13,7 +13,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.cgutils import get_or_insert_function
-from numba.extending import models, overload, register_model
+from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import DTypeLike, NDArray
 
 from .compiling import cpu_has, intrinsic
@@ -42,7 +42,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 _floats, _ints, _flags = _Vector(_FLOATS), _Vector(_INTS), _Vector(_FLAGS)
-_BYTES, _WORDS = (ir.VectorType(ir.IntType(bits), LANES) for bits in (8, 16))
+_WORDS = ir.VectorType(ir.IntType(16), LANES)
 _BITS_OF_ONE = _INTS([0x3F800000] * LANES)
 
 
@@ -78,14 +78,22 @@ def _lanewise(result: Any, emit: Callable[..., Any], count: int) -> Any:
     return intrinsic(typers[count - 1])
 
 
-def _operator(symbol: Any, kind: _Vector, result: _Vector, emit: Callable[..., Any]) -> None:
-    function = _lanewise(result, emit, 2)
+def _operator(symbol: Any, *forms: tuple[_Vector, _Vector, Callable[..., Any]]) -> None:
+    """Give `symbol` a result type and an ``emit(builder, a, b)`` for each kind of vector.
 
-    @overload(symbol, inline="never", jit_options={"forceinline": True})
-    def choose(a, b):  # type: ignore[no-untyped-def]  # numba compares the two signatures
-        if kind in (a, b):
-            return lambda a, b: function(a, b)
-        return None
+    numba's `overload` would be shorter, but compiles a function for each pair of types.
+    """
+
+    def form_for(a: Any, b: Any) -> Any:
+        return next((form for form in forms if form[0] in (a, b)), (None, None, None))
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        emit = form_for(*signature.args)[2]
+        return emit(builder, *_operands(context, builder, signature, values))
+
+    type_callable(symbol)(lambda context: lambda a, b: form_for(a, b)[1])
+    for pair in ((_Vector, _Vector), (_Vector, types.Number), (types.Number, _Vector)):
+        lower_builtin(symbol, *pair)(generate)
 
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
@@ -94,18 +102,19 @@ def _call(builder: Any, name: str, *values: Any) -> Any:
     return builder.call(function, values)
 
 
-_FUSED = ("contract",)
-_operator(operator.add, _floats, _floats, lambda builder, a, b: builder.fadd(a, b, flags=_FUSED))
-_operator(operator.sub, _floats, _floats, lambda builder, a, b: builder.fsub(a, b, flags=_FUSED))
-_operator(operator.mul, _floats, _floats, lambda builder, a, b: builder.fmul(a, b, flags=_FUSED))
-_operator(operator.truediv, _floats, _floats, lambda builder, a, b: builder.fdiv(a, b))
-_operator(operator.lt, _floats, _flags, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
-_operator(operator.le, _floats, _flags, lambda builder, a, b: builder.fcmp_ordered("<=", a, b))
-_operator(operator.add, _ints, _ints, lambda builder, a, b: builder.add(a, b))
-_operator(operator.sub, _ints, _ints, lambda builder, a, b: builder.sub(a, b))
-_operator(operator.rshift, _ints, _ints, lambda builder, a, b: builder.ashr(a, b))
-_operator(operator.and_, _ints, _ints, lambda builder, a, b: builder.and_(a, b))
-_operator(operator.and_, _flags, _flags, lambda builder, a, b: builder.and_(a, b))
+def _fused(name: str) -> Callable[..., Any]:
+    return lambda builder, a, b: getattr(builder, name)(a, b, flags=("contract",))
+
+
+_BUILD = ir.IRBuilder
+_operator(operator.add, (_floats, _floats, _fused("fadd")), (_ints, _ints, _BUILD.add))
+_operator(operator.sub, (_floats, _floats, _fused("fsub")), (_ints, _ints, _BUILD.sub))
+_operator(operator.mul, (_floats, _floats, _fused("fmul")))
+_operator(operator.truediv, (_floats, _floats, _BUILD.fdiv))
+_operator(operator.lt, (_floats, _flags, lambda builder, a, b: builder.fcmp_ordered("<", a, b)))
+_operator(operator.le, (_floats, _flags, lambda builder, a, b: builder.fcmp_ordered("<=", a, b)))
+_operator(operator.rshift, (_ints, _ints, _BUILD.ashr))
+_operator(operator.and_, (_ints, _ints, _BUILD.and_))
 
 to_integers = _lanewise(_ints, lambda builder, a: builder.fptosi(a, _INTS), 1)
 to_floats = _lanewise(_floats, lambda builder, a: builder.sitofp(a, _FLOATS), 1)
@@ -137,10 +146,6 @@ def _floats_from_one(builder: Any, a: Any) -> Any:
     return builder.sitofp(builder.sub(builder.bitcast(a, _INTS), _BITS_OF_ONE), _FLOATS)
 
 
-def _two_to_the(builder: Any, a: Any) -> Any:
-    return builder.bitcast(builder.add(builder.shl(a, _INTS([23] * LANES)), _BITS_OF_ONE), _FLOATS)
-
-
 def _lowest(builder: Any, a: Any) -> Any:
     a = builder.select(builder.fcmp_ordered("ord", a, a), a, _FLOATS([float("inf")] * LANES))
     for half in (LANES >> n for n in range(1, LANES.bit_length())):
@@ -158,8 +163,6 @@ mantissa = _lanewise(_floats, lambda builder, a: _with_bits(builder, a, _BITS_OF
 """A positive float below 2, scaled by a power of two into 1..2. NaN stays NaN."""
 floats_from_one = _lanewise(_floats, _floats_from_one, 1)
 """How many float32 values lie from 1 up to a positive float; negative below 1."""
-two_to_the = _lanewise(_floats, _two_to_the, 1)
-"""For integers in -126..127."""
 smaller, larger = _lanewise(_floats, _smaller, 2), _lanewise(_floats, _larger, 2)
 """Where either is NaN, `smaller` gives its second argument and `larger` its first."""
 lowest = _lanewise(types.float32, _lowest, 1)
@@ -169,21 +172,11 @@ bits_of = _lanewise(types.int64, _bits_of, 1)
 
 
 @intrinsic
-def flags_of(context: Any, bits: Any) -> Any:
-    """The inverse of `bits_of`."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.bitcast(builder.trunc(values[0], ir.IntType(LANES)), _FLAGS)
-
-    return _flags(types.int64), generate
-
-
-@intrinsic
 def count_ones(context: Any, bits: Any) -> Any:
     return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])
 
 
-_KINDS = {types.float32: _floats, types.uint16: _floats, types.int32: _ints, types.boolean: _flags}
+_KINDS = {types.float32: _floats, types.uint16: _floats, types.int32: _ints}
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any, count: int) -> Any:
@@ -200,9 +193,9 @@ def load(context: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = builder.load(_address(context, builder, signature, values, LANES), align=1)
-        if lanes.type == _WORDS:
-            return builder.sitofp(builder.zext(lanes, _INTS), _FLOATS)
-        return builder.icmp_unsigned("!=", lanes, _BYTES(None)) if lanes.type == _BYTES else lanes
+        return (
+            builder.sitofp(builder.zext(lanes, _INTS), _FLOATS) if lanes.type == _WORDS else lanes
+        )
 
     return _KINDS[array.dtype](array, types.intp), generate
 
@@ -212,7 +205,7 @@ def store(context: Any, array: Any, index: Any, lanes: Any) -> Any:
     """``array[index : index + LANES] = lanes``. uint16 takes floats in its range, truncated."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        stored = builder.zext(values[2], _BYTES) if lanes == _flags else values[2]
+        stored = values[2]
         if array.dtype == types.uint16:
             stored = builder.fptosi(stored, _INTS)
             # With this clamp, narrowing is one instruction.

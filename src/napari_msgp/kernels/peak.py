@@ -16,7 +16,7 @@ def peak_of(pixels: NDArray, mask: NDArray[np.bool_] | None = None) -> float:
     def band_peak(rows: slice) -> float:
         values = packed_rgb(pixels[rows]).reshape(-1)
         if mask is None and values.dtype.kind == "u":
-            return float(_largest_code(values))
+            return float(values.max())
         shown = read_only(np.ones(0, bool) if mask is None else np.ravel(mask[rows]))
         if values.dtype.kind == "u":
             return float(_largest(values, shown))
@@ -33,19 +33,8 @@ def peak_of(pixels: NDArray, mask: NDArray[np.bool_] | None = None) -> float:
 
 
 @kernel
-def _largest_code(values: NDArray) -> int:
-    """Memory gives four quarters side by side faster than the whole in order."""
-    size, largest = values.size // 4, values[0]
-    a, b, c, d = values, values[size:], values[2 * size :], values[values.size - size :]
-    for i in range(size):
-        largest = max(largest, max(a[i], b[i]), max(c[i], d[i]))
-    for i in range(3 * size, values.size - size):
-        largest = max(largest, values[i])
-    return largest
-
-
-@kernel
 def _largest(values: NDArray, shown: NDArray[np.bool_]) -> np.int32:
+    """``values.reshape(-1, 3)[shown].max()``, without the bits of infinity and NaN."""
     largest = np.int32(0)
     for index in range(0 if shown.size else values.size):
         largest = max(largest, _finite(values[index]))

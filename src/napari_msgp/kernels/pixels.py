@@ -12,8 +12,6 @@ from numpy.typing import NDArray
 from ..color.levels import Levels
 from ..color.packing import packed_rgb, read_only
 from ..color.transfer import LINEAR
-from .compiling import kernel
-from .lanes import prefetch
 from .threads import in_threads, row_bands
 
 # Sensors stop being linear a little below saturation.
@@ -140,9 +138,7 @@ class Pixels:
         return replace(self, values=values, mask=mask)
 
     def linear_at(self, rows: NDArray, columns: NDArray) -> NDArray[np.float32]:
-        picked = np.empty((len(rows), 3), self.values.dtype)
-        _pick(self.values.reshape(-1), 3 * (rows * self.shape[1] + columns), picked)
-        return self._decode(picked)
+        return self._decode(self.values.reshape(-1, 3).take(rows * self.shape[1] + columns, axis=0))
 
     def linear(self, *, keep_zeros: bool = False) -> NDArray[np.float32]:
         """H×W×3 linear light, NaN in all channels of an unusable pixel.
@@ -163,12 +159,3 @@ class Pixels:
         if self.table.size:
             return np.stack([self.table[c].take(values[..., c]) for c in range(3)], axis=-1)
         return (values.astype(np.float32) - self.numbers[0]) * self.numbers[1]
-
-
-@kernel
-def _pick(values: NDArray, starts: NDArray[np.intp], out: NDArray) -> None:
-    """Unlike NumPy's `take`, it does not wait for one scattered pixel at a time."""
-    for i in range(starts.size):
-        prefetch(values, starts[min(i + 24, starts.size - 1)])
-        for channel in range(3):
-            out[i, channel] = values[starts[i] + channel]

@@ -1,4 +1,4 @@
-"""The smallest values of a large map, without sorting it.
+"""``np.argsort(values, axis=None, kind="stable")[:count]`` of a large map, without sorting it.
 
 A key is a value's bits followed by its index. Keys order as the values do, NaN comes last, and no
 two are equal.
@@ -8,11 +8,13 @@ import numpy as np
 from numpy import uint64 as u64
 from numpy.typing import NDArray
 
-from .compiling import kernel, step
+from .compiling import kernel, lesser
 from .contrast import RUN
-from .lanes import LANES, load, lowest, prefetch
+from .lanes import prefetch
 
 Map = NDArray[np.float32]
+
+_INDEX_BITS, _INDEX = u64(32), u64(0xFFFFFFFF)
 
 
 def smallest(values: Map, floors: Map | None, count: int, below: float) -> tuple[NDArray, Map]:
@@ -20,76 +22,46 @@ def smallest(values: Map, floors: Map | None, count: int, below: float) -> tuple
 
     Only the runs with the lowest floors are read. Small values come in clumps, so a few will do.
     """
+    width = values.shape[1]
+    starts = np.arange(0, width, RUN, dtype=np.uint32)
     if floors is None:
-        floors = np.fmin.reduceat(values, np.arange(0, values.shape[1], RUN), axis=1)
-    end = u64(np.float32(below).view(np.uint32)) << u64(32)
-    runs = np.empty(floors.size, u64)
-    _fill_keys(floors.reshape(-1), runs)
+        floors = np.fmin.reduceat(values, starts, axis=1)
+    # No key in a run is lower than that of its floor at its start.
+    runs = floors.view(np.uint32).astype(u64) << _INDEX_BITS
+    runs |= np.arange(0, values.size, width, dtype=np.uint32)[:, None] + starts
+    runs, bits = runs.ravel(), values.view(np.uint32).ravel()
+    end = u64(np.float32(below).view(np.uint32)) << _INDEX_BITS
     wanted = count // 3 + 1
     while True:
         if wanted < runs.size:
             runs.partition(wanted)
         first_unread = min(runs[wanted], end) if wanted < runs.size else end
         keys = np.empty(min(wanted, runs.size) * RUN, u64)
-        keys = keys[: _gather(values, runs[:wanted], first_unread, keys)]
+        firsts = (runs[:wanted] & _INDEX).view(np.int64)
+        keys = keys[: _gather(bits, width, firsts, first_unread, keys)]
         if len(keys) >= count or first_unread == end:
             break
         wanted *= 2
     if len(keys) > count:
         keys.partition(count)
-    keys = keys[:count]
-    keys.sort()
-    places, found = np.empty((len(keys), 2), np.intp), np.empty(len(keys), np.float32)
-    _read_keys(keys, values.shape[1], places, found)
-    return places, found
+    keys = np.sort(keys[:count])
+    places = np.stack(np.divmod(keys.astype(np.uint32), np.uint32(width)), axis=1).astype(np.intp)
+    return places, (keys >> _INDEX_BITS).astype(np.uint32).view(np.float32)
 
 
 @kernel
-def _fill_keys(values: Map, keys: NDArray[u64]) -> None:
-    for index in range(values.size):
-        keys[index] = _key(values[index], index)
-
-
-@kernel
-def _read_keys(keys: NDArray[u64], width: int, places: NDArray[np.intp], values: Map) -> None:
-    for i in range(keys.size):
-        places[i, 0], places[i, 1] = divmod(np.uint32(keys[i]), np.uint32(width))
-        values[i] = _value(keys[i])
-
-
-@kernel
-def _gather(values: Map, runs: NDArray[u64], limit: u64, keys: NDArray[u64]) -> int:
-    """Store the keys in `runs` that are below all keys of the run `limit`, and count them."""
-    width, count = values.shape[1], 0
-    highest = _value(limit)
-    row, left = _place(limit, width)
-    limit = _key(highest, row * width + left)
-    for i in range(runs.size):
-        row, left = _place(runs[min(i + 4, runs.size - 1)], width)
-        for x in range(left, left + RUN, LANES):
-            prefetch(values[row], x)
-        row, left = _place(runs[i], width)
-        line = values[row]
-        for start in range(left, min(left + RUN, width), LANES):
-            if start + LANES <= width and lowest(load(line, start)) > highest:
-                continue
-            for x in range(start, min(start + LANES, width)):
-                keys[count] = _key(line[x], row * width + x)
-                count += keys[count] < limit
+def _gather(
+    bits: NDArray[np.uint32], width: int, firsts: NDArray[np.int64], limit: u64, keys: NDArray[u64]
+) -> int:
+    """Store the keys below `limit` of the runs that begin at `firsts`, and count them."""
+    count = 0
+    for run in range(firsts.size):
+        for ahead in range(0, RUN, 16):
+            prefetch(bits, firsts[lesser(run + 4, firsts.size - 1)] + ahead)
+        first = firsts[run]
+        for index in range(first, first + lesser(RUN, width - first % width)):
+            key = u64(bits[u64(index)]) << _INDEX_BITS | u64(index)
+            if key < limit:
+                keys[count] = key
+                count += 1
     return count
-
-
-@step
-def _key(value: np.float32, index: int) -> u64:
-    return u64(np.float32(value).view(np.uint32)) << u64(32) | u64(index)
-
-
-@step
-def _value(key: u64) -> np.float32:
-    return np.uint32(key >> u64(32)).view(np.float32)
-
-
-@step
-def _place(run: u64, width: int) -> tuple[np.int64, np.int64]:
-    row, place = divmod(np.int64(run & u64(0xFFFFFFFF)), -(-width // RUN))
-    return row, place * RUN

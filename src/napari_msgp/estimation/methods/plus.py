@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ... import kernels
 from ...color.angles import angular_error
-from ...kernels.sampling import painted
 from ..candidates import Candidates
 from ..clustering import SAME_RAY_DEGREES
 from ..finding import Finding
@@ -25,7 +25,7 @@ def msgp_plus(scene: Scene) -> Finding:
 
     def enlarge(tile: Tile) -> NDArray[np.float32]:
         rows, columns = (grid.cells_of(span, axis) for axis, span in enumerate(tile.window))
-        return painted(tile.pixels, cell_grayness.take(columns, axis=1), rows)
+        return kernels.painted(tile.pixels, cell_grayness.take(columns, axis=1), rows)
 
     grayness = scene.map_of(enlarge, halo=0)
     strength = np.sum([ballot.weights.ravel() for ballot in votes.cast], axis=0)

@@ -1,7 +1,8 @@
-"""The first step of the grayness kernel: a row of stored values to a `line` of R, G and B logs.
+"""The first part of the grayness kernel: a row of stored values to a `line` of R, G and B logs.
 
-Logs are in `LOG_UNIT`s. Where a pixel's value is unknown, at least one of its logs is NaN. The row
-of `blanks`, which is later added to the grayness, is NaN where a pixel is unusable, and else 0.
+It copies ``np.log(pixels.linear())``, in `LOG_UNIT`s and up to a constant. Where a pixel's value is
+unknown, at least one of its logs is NaN. The row of `blanks`, which is later added to the grayness,
+is NaN where a pixel is unusable, and else 0.
 """
 
 import numpy as np
@@ -9,28 +10,32 @@ from numpy import float32 as f32
 from numpy.typing import NDArray
 
 from . import lanes as ln
-from .approximations import LOG_OFFSET, offset_log
 from .byte_table import BLOCK, has_float_look_up, look_up_floats
-from .compiling import keep_apart, stage, step
+from .compiling import keep_apart, lesser, stage, step
 from .lanes import LANES, Lanes, load, store, where
+from .pixels import LOG_UNIT
 
-Row = NDArray[np.float32]
-Rows = tuple[Row, ...]
+Floats = NDArray[np.float32]
+Rows = tuple[Floats, ...]
 
 _NAN, _TINIEST = f32(np.nan), np.finfo(np.float32).tiny
+# log(x) - (x - 1) log(2) on 1 .. 2, within 3e-6, from the highest power down.
+_FIT = -0.0174157205, 0.187243211, -0.865479497, 2.25369722, -3.67686061, 3.52954463, -1.41072922
+_ABOVE_CHORD = tuple(f32(term * LOG_UNIT) for term in _FIT)
+_LOG_OFFSET = -_ABOVE_CHORD[-1]
 
 
 @stage
 def fill_logs(
-    values: NDArray, curve: Row, tables: tuple, line: Rows, blanks: Row, width: int
+    values: NDArray, curve: Floats, tables: tuple | None, line: Rows, blanks: Floats, width: int
 ) -> None:
     """Equation 4: in logs, the light is a constant added to each channel.
 
-    A table is slower than the formula, unless the CPU has an instruction for it.
+    Without `tables`, the code that reads them is not even compiled.
     """
     keep_apart()
     gamma, scale = curve[5], curve[7]
-    if has_float_look_up(values) or gamma == 0:
+    if tables is not None:
         _look_up_logs(values, curve, tables, line, blanks, width)
         return
     # Two short loops are faster than one, whose steps would wait for each other.
@@ -38,9 +43,9 @@ def fill_logs(
     if gamma == 1:
         for x in range(0, width, LANES):
             red, green, blue = load(line[0], x), load(line[1], x), load(line[2], x)
-            _store_rgb(line, x, (offset_log(red), offset_log(green), offset_log(blue)))
+            _store_rgb(line, x, (_offset_log(red), _offset_log(green), _offset_log(blue)))
     else:
-        toe_shift = curve[6] + (gamma - f32(1)) * LOG_OFFSET
+        toe_shift = curve[6] + (gamma - f32(1)) * _LOG_OFFSET
         shape = curve[3] * scale, curve[4] * scale, gamma, toe_shift
         for x in range(0, width, LANES):
             red, green, blue = load(line[0], x), load(line[1], x), load(line[2], x)
@@ -49,12 +54,12 @@ def fill_logs(
 
 
 @step
-def _fill_values(values: NDArray, curve: Row, line: Rows, blanks: Row, width: int) -> None:
+def _fill_values(values: NDArray, curve: Floats, line: Rows, blanks: Floats, width: int) -> None:
     """Scaled R, G and B above black, with red NaN where unknown; and the `blanks`."""
     scale = curve[7]
     black, limit, ceiling = curve[0] * scale, curve[1] * scale, curve[2] * scale
     for next_x in range(0, width, LANES):
-        x = min(next_x, width - LANES)
+        x = lesser(next_x, width - LANES)
         red, green, blue = ln.load_rgb(values, 3 * x)
         red, green, blue = red * scale - black, green * scale - black, blue * scale - black
         smallest = ln.smaller(ln.smaller(red, green), blue)
@@ -78,20 +83,22 @@ def _log_decoded(value: Lanes, shape: tuple[f32, f32, f32, f32]) -> Lanes:
     """The log of a curve like sRGB's needs no power: it is a multiple of the stored value's."""
     knee, offset, gamma, toe_shift = shape
     in_toe = value <= knee
-    log = offset_log(value + where(in_toe, 0, offset))
+    log = _offset_log(value + where(in_toe, 0, offset))
     return where(in_toe, log + toe_shift, log * gamma)
 
 
 @step
 def _look_up_logs(
-    values: NDArray, curve: Row, tables: tuple, line: Rows, blanks: Row, width: int
+    values: NDArray, curve: Floats, tables: tuple, line: Rows, blanks: Floats, width: int
 ) -> None:
     (table, planes), top = tables, np.int64(np.ceil(curve[0] + curve[1])) - 1
     if has_float_look_up(values) and width >= BLOCK:
         for next_x in range(0, width, BLOCK):
-            x = min(next_x, width - BLOCK)
+            x = lesser(next_x, width - BLOCK)
             reds, greens, blues = line[0][x:], line[1][x:], line[2][x:]
-            look_up_floats(values[3 * x :], planes, reds, greens, blues, blanks[x:], min(top, 255))
+            look_up_floats(
+                values[3 * x :], planes, reds, greens, blues, blanks[x:], lesser(top, 255)
+            )
         return
     for x in range(width):
         r, g, b = (
@@ -101,11 +108,22 @@ def _look_up_logs(
         )
         red, green, blue = table[0, r], table[1, g], table[2, b]
         line[0][x], line[1][x], line[2][x] = red, green, blue
-        blanks[x] = f32(0) * (red + green + blue) if max(r, g, b) <= top else _NAN
+        blanks[x] = f32(0) * (red + green + blue) if (r <= top) & (g <= top) & (b <= top) else _NAN
 
 
 @step
-def apply_mask(mask: NDArray[np.bool_], red: Row, blanks: Row) -> None:
+def apply_mask(mask: NDArray[np.bool_], red: Floats, blanks: Floats) -> None:
     for x in range(mask.size):
         red[x] = red[x] if mask[x] else _NAN
         blanks[x] = blanks[x] if mask[x] else _NAN
+
+
+@step
+def _offset_log(value: Lanes) -> Lanes:
+    """The log of a value below 2, in `LOG_UNIT`s, plus `_LOG_OFFSET`.
+
+    A float's bits are nearly its log; the fit adds the rest.
+    """
+    c, x = _ABOVE_CHORD, ln.mantissa(value)
+    rest = ((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]
+    return rest * x + ln.floats_from_one(value)
