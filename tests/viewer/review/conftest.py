@@ -1,3 +1,5 @@
+import csv
+
 import imagecodecs
 import numpy as np
 import pytest
@@ -6,18 +8,11 @@ from qtpy.QtGui import QMouseEvent
 from qtpy.QtWidgets import QApplication, QFileDialog
 from scenes import COOL, WARM, as_uint16, scene
 
-from napari_msgp import process_collection
+from napari_msgp import process_collection, read_image
+from napari_msgp.collection.review import Collection
+from napari_msgp.viewer.review.widget import ReviewWidget
 
 LEFT = Qt.MouseButton.LeftButton
-
-
-@pytest.fixture
-def viewer(viewer):
-    """The window as it fits a screen of 1366×768, under a title bar and above a task bar."""
-    size = viewer.window.geometry()[2:]
-    viewer.window.resize(1366, 700)
-    yield viewer
-    viewer.window.resize(*size)
 
 
 @pytest.fixture
@@ -27,36 +22,41 @@ def images(tmp_path):
     folder.mkdir()
     for number in (1, 2, 3, 10):
         imagecodecs.imwrite(folder / f"warm{number}.png", as_uint16(scene(WARM, seed=number)))
-    card = np.full((96, 64, 3), 0.6) * COOL
+    grain = np.random.default_rng(0).normal(1, 0.01, (96, 64, 1))
+    card = 0.6 * grain * COOL
     imagecodecs.imwrite(folder / "card.png", as_uint16(np.hstack([scene(WARM), card])))
     (folder / "broken.png").write_bytes(b"not a picture")
     return folder
 
 
 class Reviewer:
-    """Works the docked widget with the mouse and the keyboard."""
+    """Works the widget with the mouse and the keyboard. Its viewer has no canvas, and is quick."""
 
     def __init__(self, viewer, qtbot, monkeypatch):
         self.viewer, self.qtbot, self.monkeypatch = viewer, qtbot, monkeypatch
-        self.canvas = viewer.window._qt_viewer.canvas.native
-        self.other_docks = []
-        self.open_dock()
+        self.open_widget()
 
-    def open_dock(self):
-        self.dock, self.widget = self.viewer.window.add_plugin_dock_widget(
-            "napari-msgp", "Review a collection"
-        )
-        self.runs, self.browser = self.widget.runs, self.widget.browser
-        self.panel = self.widget.panel
+    def open_widget(self):
+        self.widget = widget = self._new_widget()
+        self.runs, self.browser, self.panel = widget.runs, widget.browser, widget.panel
+        self.settings, self.advice = widget.settings, widget.details.advice
         self.settle()
 
-    def close_dock(self):
-        self.viewer.window.remove_dock_widget(self.dock)
+    def _new_widget(self):
+        widget = ReviewWidget(self.viewer)
+        widget.resize(440, 630)
+        widget.show()
+        return widget
+
+    def close_widget(self):
+        self.widget.close()
         self.settle()
+        self.widget.deleteLater()
 
     def settle(self):
-        parts = self.runs.worker, self.widget.changes, self.widget.loader
-        self.qtbot.wait(10)
+        widget = self.widget
+        parts = self.runs.worker, widget.changes, widget.current.loader, widget.comparison.worker
+        self.qtbot.wait(5)
         self.qtbot.waitUntil(lambda: not any(part.busy for part in parts), timeout=120_000)
 
     def click(self, button):
@@ -69,22 +69,97 @@ class Reviewer:
         self.qtbot.keyClicks(on or self.browser.table, keys)
         self.settle()
 
+    def enter(self, text, box):
+        box.selectAll()
+        self.qtbot.keyClick(box, Qt.Key.Key_Backspace)
+        self.qtbot.keyClicks(box, text)
+        self.qtbot.keyClick(box, Qt.Key.Key_Return)
+        self.settle()
+
+    def turn_to(self, page):
+        self.widget.pages.setCurrentWidget(page)
+        self.settle()
+
     def open(self, *folders):
         answers = iter(folders)
         self.monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(next(answers)))
         self.click(self.runs.open_button)
 
-    def choose(self, file, modifier=Qt.KeyboardModifier.NoModifier):
-        table, model = self.browser.table, self.browser.model
-        index = model.index(model.positions[file], 1)
-        table.scrollTo(index)
-        self.qtbot.mouseClick(table.viewport(), LEFT, modifier, table.visualRect(index).center())
+    def choose(self, *files):
+        """Select rows; the last is the one on show."""
+        table, model, keys = self.browser.table, self.browser.model, Qt.KeyboardModifier
+        for file in files:
+            index = model.index(model.positions[file], 1)
+            table.scrollTo(index)
+            held = keys.NoModifier if file == files[0] else keys.ControlModifier
+            self.qtbot.mouseClick(table.viewport(), LEFT, held, table.visualRect(index).center())
         self.settle()
 
     def sort_by(self, column):
         header = self.browser.table.horizontalHeader()
         place = QPoint(header.sectionViewportPosition(column) + 15, 5)
         self.qtbot.mouseClick(header.viewport(), LEFT, pos=place)
+
+    def use_method(self, method):
+        self.turn_to(self.settings)
+        self.settings.form.method.value = method
+        self.click(self.settings.apply_button)
+
+    def row(self, file):
+        return self.browser.model.rows[file]
+
+    def stored(self):
+        """The rows as another program would find them."""
+        with Collection(self.output) as collection:
+            return {row.file: row for row in collection.rows()}
+
+    def table(self, name="results.csv"):
+        with (self.output / name).open(encoding="utf-8-sig", newline="") as file:
+            return {row["file"]: row for row in csv.DictReader(file)}
+
+    def export_what_is_shown(self):
+        """Export, check that the file has the pixels that were on screen, and return them."""
+        file = self.browser.current.file
+        shown = np.array(self.viewer.layers[f"{file} corrected"].data)
+        self.click(self.runs.export_button)
+        np.testing.assert_array_equal(read_image(self.output / file).data, shown)
+        return shown
+
+    @property
+    def output(self):
+        return self.widget.changes.collection.output
+
+    @property
+    def message(self):
+        return self.widget.message.text()
+
+    @property
+    def heading(self):
+        return self.widget.details.heading.text()
+
+    @property
+    def layer_names(self):
+        return [layer.name for layer in self.viewer.layers]
+
+
+class WindowReviewer(Reviewer):
+    """The same in a dock of napari's real window, where there are keys and a canvas."""
+
+    def _new_widget(self):
+        self.canvas = self.viewer.window._qt_viewer.canvas.native
+        self.dock, widget = self.viewer.window.add_plugin_dock_widget(
+            "napari-msgp", "Review a collection"
+        )
+        return widget
+
+    def close_widget(self):
+        self.viewer.window.remove_dock_widget(self.dock)
+        self.settle()
+        self.widget.deleteLater()
+
+    def type_on(self, keys):
+        """Press keys wherever the focus is."""
+        self.press(keys, on=self.widget.window().focusWidget())
 
     def on_screen(self, world):
         """Where a point of the world lies on the canvas."""
@@ -104,37 +179,6 @@ class Reviewer:
             self.qtbot.wait(40)  # napari drops moves that come too fast
         self.settle()
 
-    def type_on(self, keys):
-        """Press keys wherever the focus is."""
-        self.press(keys, on=self.widget.window().focusWidget())
-
-    def open_main_widget(self):
-        dock, main = self.viewer.window.add_plugin_dock_widget("napari-msgp", "Correct colours")
-        self.other_docks.append(dock)
-        self.qtbot.wait(30)
-        return main
-
-    def row(self, file):
-        return self.browser.model.rows[file]
-
-    @property
-    def message(self):
-        return self.runs.message.text()
-
-    @property
-    def layer_names(self):
-        return [layer.name for layer in self.viewer.layers]
-
-
-@pytest.fixture
-def newcomer(viewer, qtbot, monkeypatch):
-    reviewer = Reviewer(viewer, qtbot, monkeypatch)
-    yield reviewer
-    for dock in reviewer.other_docks:
-        viewer.window.remove_dock_widget(dock)
-    reviewer.close_dock()
-    reviewer.widget.deleteLater()
-
 
 @pytest.fixture
 def output(images):
@@ -142,7 +186,26 @@ def output(images):
 
 
 @pytest.fixture
+def newcomer(model, qtbot, monkeypatch):
+    reviewer = Reviewer(model, qtbot, monkeypatch)
+    yield reviewer
+    reviewer.close_widget()
+
+
+@pytest.fixture
 def user(newcomer, output):
     """Has opened a run that was made without the widget."""
     newcomer.open(output)
     return newcomer
+
+
+@pytest.fixture
+def laptop(viewer, output, qtbot, monkeypatch):
+    """A user whose window fits a screen of 1366×768, under a title bar and above a task bar."""
+    size = viewer.window.geometry()[2:]
+    viewer.window.resize(1366, 700)
+    reviewer = WindowReviewer(viewer, qtbot, monkeypatch)
+    reviewer.open(output)
+    yield reviewer
+    reviewer.close_widget()
+    viewer.window.resize(*size)

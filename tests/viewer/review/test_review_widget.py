@@ -1,4 +1,5 @@
-import csv
+"""Runs, the table, verdicts and annotations."""
+
 import time
 from dataclasses import replace
 
@@ -6,40 +7,34 @@ import imagecodecs
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
-from napari.settings import get_settings
 from qtpy.QtCore import Qt
-from scenes import COOL, WARM, as_uint16, scene
+from qtpy.QtGui import QDesktopServices
+from scenes import WARM, as_uint8, as_uint16, scene
 
-from napari_msgp import angular_error, correct, estimate, read_image
+from napari_msgp import angular_error, correct, estimate, process_collection, read_image
 from napari_msgp.collection import scheduling
-from napari_msgp.collection.review import Collection
 from napari_msgp.collection.rows import Row
 from napari_msgp.collection.work import do_job
-from napari_msgp.viewer.review.evidence import EXCLUDED, NEUTRAL
-from napari_msgp.viewer.review.keys import KEYS
-from napari_msgp.viewer.review.rows_model import CONFIDENCE, FILE, RowsModel
+from napari_msgp.viewer.review.rows_model import CONFIDENCE, FILE, FILTERS, RowsModel
 
 ROLES = ["", " corrected", " grayness", " gray pixels", " RGB cloud"]
-CONTROL = Qt.KeyboardModifier.ControlModifier
 
 
-def stored(output):
-    with Collection(output) as collection:
-        return {row.file: row for row in collection.rows()}
-
-
-def test_run_a_folder_from_the_form(newcomer, images):
+def test_a_new_run_uses_auto_and_says_what_that_relied_on(newcomer, images):
     user, form = newcomer, newcomer.runs.form
     user.click(form.run_button)
     assert "Choose the folder" in user.message
     user.press(str(images), on=form.source.line_edit.native)
-    form.method.method.value = "gray-world"
     user.click(form.run_button)
-    assert "5 ok, 1 failed" in user.message
+    assert "5 ok, 1 failed" in user.message and not form.native.isVisible()
     assert (images.parent / "images-corrected" / "warm1.png").exists()
-    assert user.browser.current.light.method == "gray-world"
     confidences = [user.row(file).confidence for file in user.browser.model.listed]
     assert confidences == [*sorted(confidences[:-1]), None]
+    user.choose("warm1.png")
+    found = estimate(read_image(images / "warm1.png"), "auto")
+    assert f"auto ({found.basis})" in user.heading
+    assert found.reason and user.widget.details.reason.text() == found.reason
+    assert user.layer_names == ["warm1.png" + role for role in ROLES]
 
 
 def test_cancel_keeps_the_run_and_resume_finishes_it(newcomer, images, monkeypatch):
@@ -81,133 +76,112 @@ def test_a_row_replaces_the_last_ones_layers_and_no_others(user, images):
         np.testing.assert_array_equal(shown, correct(image, estimate(image)))
     del user.viewer.layers["card.png"]
     user.choose("broken.png")
-    assert user.layer_names == ["mine"] and "broken.png" in user.panel.doubts.text()
+    assert user.layer_names == ["mine"] and "broken.png" in user.advice.text()
 
 
-def test_keys_judge_move_compare_and_undo(user, output):
-    user.sort_by(FILE)
-    assert user.browser.model.listed[2:] == ["warm1.png", "warm2.png", "warm3.png", "warm10.png"]
+def test_the_contrast_slider_follows_the_bit_depth(user, images):
+    imagecodecs.imwrite(images / "byte.png", as_uint8(scene()))
+    user.click(user.runs.resume_button)
     user.choose("warm1.png")
-    user.press("gjnk")  # faster than the images load
-    states = [stored(output)[f"warm{number}.png"].state for number in (1, 2, 3)]
-    assert states == ["accepted", "unreviewed", "rejected"]
-    corrected = user.viewer.layers["warm3.png corrected"]
-    user.press("h", on=user.canvas)
-    assert not corrected.visible
-    user.press("uu", on=user.canvas)
-    assert user.browser.current.file == "warm1.png" and "Undone" in user.message
-    assert {row.state for row in stored(output).values()} == {"unreviewed"}
-    assert user.viewer.layers["warm1.png corrected"].visible
+    user.choose("byte.png")
+    for name in ("byte.png", "byte.png corrected"):
+        layer = user.viewer.layers[name]
+        assert list(layer.contrast_limits) == list(layer.contrast_limits_range) == [0, 255]
 
 
-def test_keys_are_not_napari_s_and_are_given_back(user):
-    napari_keys = {str(key) for keys in get_settings().shortcuts.shortcuts.values() for key in keys}
-    assert "V" in napari_keys and not napari_keys & set(KEYS.values())
-    assert {str(key) for key in user.viewer.keymap} == set(KEYS.values())
-    user.close_dock()
-    assert not any(user.viewer.keymap.values()) and not user.viewer.layers
-    user.open_dock()
+def test_keep_original_is_shown_and_saved_and_survives_accept(user, images):
+    user.choose("warm1.png")
+    user.click(user.panel.keep)
+    assert user.browser.current.file != "warm1.png"
+    user.choose("warm1.png")
+    user.click(user.panel.keyed["accept"])
+    user.choose("warm1.png")
+    assert user.panel.keep.isChecked() and "Kept original" in user.heading
+    np.testing.assert_array_equal(user.export_what_is_shown(), read_image(images / "warm1.png"))
+    assert user.table()["warm1.png"]["review_state"] == "original"
+
+    user.click(user.panel.keep)
+    assert user.row("warm1.png").state == "unreviewed"
+    assert (user.export_what_is_shown() != read_image(images / "warm1.png").data).any()
 
 
-def test_one_stroke_fixes_an_image_and_nothing_is_lost_on_reopening(user, output):
-    user.choose("card.png")
-    user.click(user.panel.draw[NEUTRAL])
-    user.drag((30, 160), (45, 160), (60, 160))
-    assert angular_error(stored(output)["card.png"].light.illuminant, COOL) < 0.1
-    assert np.ptp(user.viewer.layers["card.png corrected"].data[50, 160]) <= 2
-    drawn = user.viewer.layers[NEUTRAL].data.copy()
-    user.press("gray card, unjudged", on=user.panel.note)  # and no Enter
-    user.close_dock()
-
-    user.open_dock()
+def test_changes_are_flagged_until_they_are_exported(user, output, monkeypatch):
+    monkeypatch.setattr(QDesktopServices, "openUrl", lambda _: True)
+    assert user.runs.export_button.text() == "Export"
+    user.choose("warm1.png", "warm2.png")
+    user.click(user.panel.keyed["reject"])
+    user.close_widget()
+    user.open_widget()
     user.open(output)
-    user.choose("card.png")
-    assert user.panel.note.text() == "gray card, unjudged"
-    np.testing.assert_array_equal(user.viewer.layers[NEUTRAL].data, drawn)
+    assert user.runs.export_button.text() == "Export (2)"
+    assert "2 not exported" in user.browser.counts.text()
+    user.click(user.runs.report_button)
+    assert "lacks your changes to 2 images" in user.message
     user.click(user.runs.export_button)
-    assert np.ptp(read_image(output / "card.png").data[50, 160]) <= 2
-    with (output / "results.csv").open(encoding="utf-8-sig") as file:
-        (row,) = (row for row in csv.DictReader(file) if row["review_state"] != "unreviewed")
-    assert (row["file"], row["review_state"], row["light_from"]) == ("card.png", "fixed", NEUTRAL)
-    user.press("uu")
-    assert angular_error(user.row("card.png").light.illuminant, WARM) < 1
-    assert NEUTRAL not in user.layer_names
+    assert user.runs.export_button.text() == "Export"
+    assert "not exported" not in user.browser.counts.text()
 
 
-def test_strokes_land_on_a_wide_image_and_on_a_stack(user, images):
-    card = np.full((96, 400, 3), 0.6) * COOL
-    wide = np.hstack([scene(WARM, (96, 3900)), card])
-    np.save(images / "wide.npy", wide.astype(np.float32))
-    np.save(images / "stack.npy", as_uint16(np.stack([wide[:, 3800:4000]] * 3)))
-    user.click(user.runs.resume_button)
-    user.click(user.panel.draw[NEUTRAL])
-    for file, column in (("wide.npy", 4100), ("stack.npy", 150)):
-        user.choose(file)
-        user.drag((40, column), (50, column))
-        assert angular_error(user.row(file).light.illuminant, COOL) < 0.1
-
-
-def test_an_exclusion_and_another_method_add_up(user, output, images):
-    user.choose("card.png")
-    user.panel.method.setCurrentText("gray-world")
-    user.panel.method.activated.emit(user.panel.method.currentIndex())
-    user.settle()
-    whole = estimate(read_image(images / "card.png"), "gray-world")
-    assert angular_error(user.row("card.png").light.illuminant, whole) < 1e-6
-    user.click(user.panel.draw[EXCLUDED])
-    user.viewer.layers[EXCLUDED].brush_size = 70
-    user.drag((0, 162), (48, 162), (95, 162))
-    row = stored(output)["card.png"]
-    assert (row.origin, row.light.method) == (EXCLUDED, "gray-world")
-    assert angular_error(row.light.illuminant, WARM) < 2 < 5 < angular_error(whole, WARM)
-    user.choose("warm1.png")
-    assert not user.viewer.layers[EXCLUDED].data.any()
-
-
-def test_a_stroke_that_gives_no_light_changes_nothing(user, output, images):
-    imagecodecs.imwrite(images / "black.png", np.zeros((96, 128, 3), np.uint16))
-    user.click(user.runs.resume_button)
-    user.choose("black.png")
-    user.click(user.panel.draw[NEUTRAL])
-    user.drag((30, 30), (40, 40))
-    assert "black.png was not changed" in user.message
-    assert stored(output)["black.png"].state == "unreviewed"
-    assert not user.viewer.layers[NEUTRAL].data.any()
-
-
-def test_copy_a_light_to_selected_rows_then_filter_and_reset(user, output):
-    user.choose("card.png")
-    user.click(user.panel.copy)
-    user.choose("warm1.png")
-    user.choose("warm3.png", CONTROL)
+def test_tags_are_typed_for_many_rows_then_filtered_and_searched(user):
     user.sort_by(FILE)
-    user.click(user.panel.paste)
-    assert stored(output)["warm1.png"].light.illuminant == user.row("card.png").light.illuminant
-    user.browser.filter.setCurrentText("Fixed")
-    assert user.browser.model.listed == ["warm1.png", "warm3.png"]
-    user.press("M3", on=user.browser.search)
-    assert user.browser.model.listed == ["warm3.png"]
-    user.click(user.panel.reset)
-    assert [file for file, row in stored(output).items() if row.is_fixed] == ["warm1.png"]
-
-
-def test_an_outlier_stands_out_and_a_click_on_it_opens_its_image(user, images):
-    imagecodecs.imwrite(images / "cool.png", as_uint16(scene(COOL)))
-    user.click(user.runs.resume_button)
     user.choose("warm1.png")
-    user.click(user.widget.lights_button)
-    points = user.viewer.layers["collection lights"]
-    (outlier,) = np.flatnonzero(points.features["kind"] == "outlier")
-    assert points.features["file"][outlier] == "cool.png" and user.viewer.dims.ndisplay == 3
-    user.qtbot.wait(100)
-    user.drag(points.data_to_world(points.data[outlier]))
-    assert user.layer_names == ["cool.png" + role for role in ROLES]
-    assert user.viewer.dims.ndisplay == 2 and not user.widget.lights_button.isChecked()
+    user.enter("leaf, day 2", user.panel.tags)
+    user.choose("warm2.png")
+    user.enter("root, dry", user.panel.tags)
+    user.choose("warm1.png", "warm2.png")
+    user.enter("root, wet", user.panel.tags)
+    assert user.stored()["warm1.png"].tags == ("leaf", "day 2", "wet")
+    assert user.stored()["warm2.png"].tags == ("root", "wet")
 
-    user.click(user.widget.lights_button)
-    user.viewer.dims.ndisplay = 2  # napari's own button
-    user.settle()
-    assert len(user.viewer.layers) == 5 and user.viewer.layers["cool.png corrected"].visible
+    user.browser.filter.setCurrentText("#wet")
+    assert user.browser.model.listed == ["warm1.png", "warm2.png"]
+    assert user.browser.filter.findText("#dry") == -1
+    user.press("DAY 2", on=user.browser.search)
+    assert user.browser.model.listed == ["warm1.png"]
+
+
+def test_export_names_the_reviewer_and_writes_the_truth(user):
+    assert user.browser.reviewer.text() == ""
+    user.choose("warm1.png")
+    user.click(user.panel.keyed["accept"])
+    user.enter("lab 3", user.browser.reviewer)
+    user.choose("warm2.png")
+    user.enter("1, 0.75, 0.45", user.panel.light)
+    user.press("leaf", on=user.panel.tags)  # and no Enter
+    user.click(user.runs.export_button)
+    table, truth = user.table(), user.table("truth.csv")
+    assert [table[f"warm{n}.png"]["reviewer"] for n in (1, 2)] == ["", "lab 3"]
+    assert table["warm2.png"]["tags"] == "leaf"
+    origins = {file: row["origin"] for file, row in truth.items()}
+    assert origins == {"warm1.png": "accepted", "warm2.png": "fixed"}
+
+
+def test_learning_is_one_step_of_undo_and_suggests_what_to_fix(newcomer, images):
+    """The rig's gray is tinted, so that every automatic light is off in the same way."""
+    rig, tint = images.with_name("rig"), np.array([0.85, 1, 1.1])
+    rig.mkdir()
+    for n in range(9):
+        imagecodecs.imwrite(rig / f"{n}.png", as_uint16(scene(WARM * tint, (48, 64), n)))
+    user, page = newcomer, newcomer.widget.learning
+    user.open(process_collection(rig, images.with_name("out"), method="auto").output)
+    user.turn_to(page)
+    user.click(page.learn_button)
+    assert "fix" in user.message.lower() and page.learn_button.isEnabled()
+
+    user.choose(*(f"{n}.png" for n in range(6)))
+    user.enter("1, 0.75, 0.45", user.panel.light)
+    before = user.stored()
+    user.click(page.learn_button)
+    assert "°" in page.outcome.text() and "3 unreviewed images" in page.outcome.text()
+    rest = [user.stored()[f"{n}.png"] for n in (6, 7, 8)]
+    assert all(row.state == "unreviewed" for row in rest)
+    for row in rest:
+        error_before = angular_error(before[row.file].light.illuminant, WARM)
+        assert angular_error(row.light.illuminant, WARM) < error_before / 2
+    assert sorted(user.browser.model.listed) == ["6.png", "7.png", "8.png"]
+    user.export_what_is_shown()
+    user.click(user.panel.keyed["undo"])
+    assert [row.light for row in user.stored().values()] == [row.light for row in before.values()]
 
 
 def test_ten_thousand_rows_cost_only_the_cells_in_view(user, monkeypatch):
@@ -233,7 +207,7 @@ def test_sorting_loses_no_row_and_puts_those_without_a_value_last(qapp, confiden
     blank = Row(**dict.fromkeys(Row.__slots__, ""))
     for number, confidence in enumerate(confidences):
         model.rows[str(number)] = replace(blank, confidence=confidence)
-    model.arrange("All", "", CONFIDENCE, descending=descending)
+    model.arrange(FILTERS["All"], "", CONFIDENCE, descending=descending)
     known = sorted((value for value in confidences if value is not None), reverse=descending)
     listed = [model.rows[file].confidence for file in model.listed]
     assert listed == known + [None] * confidences.count(None)

@@ -1,6 +1,31 @@
-"""Review in the window of a small laptop."""
+"""Review in napari's real window, on a small laptop: its layout, keys and strokes."""
 
-from qtpy.QtCore import QPoint
+import imagecodecs
+import numpy as np
+import pytest
+from napari.settings import get_settings
+from qtpy.QtCore import QPoint, Qt
+from scenes import COOL, WARM, as_uint16, scene
+
+from napari_msgp import angular_error
+from napari_msgp.collection.rows import NEUTRAL
+from napari_msgp.viewer.review.keys import KEYS
+from napari_msgp.viewer.review.rows_model import CONFIDENCE, FILE
+
+
+@pytest.fixture
+def user(laptop):
+    return laptop
+
+
+@pytest.fixture
+def doubtful(user, images):
+    """A row with several warnings and a long name."""
+    pixels = np.hstack([scene([1, 0.1, 0.03]), scene([1, 0.4, 0.03])])
+    imagecodecs.imwrite(images / (file := "a long name " * 4 + ".png"), as_uint16(pixels))
+    user.click(user.runs.resume_button)
+    assert len(user.row(file).warnings) > 1
+    return file
 
 
 def is_whole(part):
@@ -9,24 +34,71 @@ def is_whole(part):
     return on_screen and part.visibleRegion().boundingRect() == part.rect()
 
 
-def test_the_table_stays_in_view_beside_the_main_widget(user, output):
-    main = user.open_main_widget()
-    user.qtbot.waitUntil(lambda: is_whole(main.run_button.native))
-    user.dock.raise_()
-    user.settle()
-    assert is_whole(user.browser.table)
+def contrast(first, second):
+    """The ratio of WCAG 2, which asks for 4.5 between text and its ground."""
 
-    user.close_dock()
-    user.open_dock()
-    user.open(output)
-    assert is_whole(user.browser.table)
+    def luminance(color):
+        return np.array(color.getRgbF()[:3]) ** 2.2 @ (0.2126, 0.7152, 0.0722) + 0.05
+
+    low, high = sorted(map(luminance, (first, second)))
+    return high / low
 
 
-def test_the_key_after_export_is_a_key_of_the_review(user):
-    first = user.browser.current.file
-    user.click(user.runs.export_button)
-    user.type_on("g")
-    assert user.browser.search.text() == "" and user.row(first).state == "accepted"
+def test_the_main_widget_gets_a_tab_and_its_result_is_the_one_saved(user, output):
+    user.choose("card.png")
+    dock, main = user.viewer.window.add_plugin_dock_widget("napari-msgp", "Correct colours")
+    try:
+        user.qtbot.waitUntil(lambda: is_whole(main.run_button.native))
+        assert main.form.method.value == "msgp"
+        main.form.method.value = "gray-world"
+        user.click(main.run_button)
+        user.qtbot.waitUntil(lambda: user.row("card.png").is_fixed, timeout=60_000)
+        user.dock.raise_()
+        user.settle()
+        assert is_whole(user.browser.table) and "gray-world" in user.heading
+        user.export_what_is_shown()
+
+        user.close_widget()
+        user.open_widget()
+        user.open(output)
+        assert is_whole(user.browser.table)
+    finally:
+        user.viewer.window.remove_dock_widget(dock)
+
+
+def test_nothing_moves_from_row_to_row_and_warnings_are_whole(user, doubtful):
+    def places():
+        parts = user.browser.table, user.panel.keyed["accept"], user.panel.note
+        return [(part.mapTo(part.window(), QPoint(0, 0)), part.size()) for part in parts]
+
+    first = places()
+    user.choose("warm1.png")
+    user.click(user.panel.copy)  # which brings a message
+    for file in ("broken.png", "card.png", doubtful):
+        user.choose(file)
+        assert places() == first
+    user.enter("gray", user.panel.note)
+    assert places() == first and user.browser.table.height() > 7 * user.browser.table.rowHeight(0)
+    notice = user.advice.notice
+    assert is_whole(notice) and notice.height() >= notice.heightForWidth(notice.width())
+
+
+def test_the_table_is_readable_in_both_themes(user, doubtful):
+    for file, button in (("warm1.png", "accept"), ("warm2.png", "reject")):
+        user.choose(file)
+        user.click(user.panel.keyed[button])
+    user.choose("warm3.png")
+    user.enter("1, 0.8, 0.5", user.panel.light)
+    model, viewport = user.browser.model, user.browser.table.viewport()
+    user.browser.table.clearSelection()
+    for theme in ("light", "dark"):
+        user.viewer.theme = theme
+        user.settle()
+        ground = viewport.grab().toImage().pixelColor(viewport.width() - 3, 3)
+        cells = (model.index(n, CONFIDENCE + k) for n in range(model.rowCount()) for k in (0, 1))
+        colors = [model.data(cell, Qt.ItemDataRole.ForegroundRole) for cell in cells]
+        ratios = {color.name(): contrast(color, ground) for color in colors if color}
+        assert len(ratios) == 4 and min(ratios.values()) >= 4.5, ratios
 
 
 def test_undocking_keeps_the_review_and_brings_it_onto_the_screen(user):
@@ -41,3 +113,94 @@ def test_undocking_keeps_the_review_and_brings_it_onto_the_screen(user):
     user.dock.setFloating(False)
     user.settle()
     assert is_whole(user.browser.table) and user.layer_names == layers
+
+
+def test_keys_judge_move_compare_and_undo_also_after_export(user):
+    user.sort_by(FILE)
+    assert user.browser.model.listed[2:] == ["warm1.png", "warm2.png", "warm3.png", "warm10.png"]
+    user.choose("warm1.png")
+    user.click(user.runs.export_button)
+    user.type_on("gjnk")  # faster than the images load
+    states = [user.stored()[f"warm{number}.png"].state for number in (1, 2, 3)]
+    assert states == ["accepted", "unreviewed", "rejected"]
+    corrected = user.viewer.layers["warm3.png corrected"]
+    user.press("h", on=user.canvas)
+    assert not corrected.visible
+    user.press("uu", on=user.canvas)
+    assert user.browser.current.file == "warm1.png" and "Undone" in user.message
+    assert {row.state for row in user.stored().values()} == {"unreviewed"}
+    assert user.viewer.layers["warm1.png corrected"].visible
+
+    napari_keys = {str(key) for keys in get_settings().shortcuts.shortcuts.values() for key in keys}
+    assert "V" in napari_keys and not napari_keys & set(KEYS.values())
+    assert {str(key) for key in user.viewer.keymap} == set(KEYS.values())
+    user.close_widget()
+    assert not any(user.viewer.keymap.values()) and not user.viewer.layers
+    user.open_widget()
+
+
+def test_one_stroke_fixes_an_image_and_nothing_is_lost_on_reopening(user, output):
+    user.choose("card.png")
+    user.click(user.panel.draw[NEUTRAL])
+    user.drag((30, 160), (45, 160), (60, 160))
+    assert angular_error(user.stored()["card.png"].light.illuminant, COOL) < 0.1
+    drawn = user.viewer.layers[NEUTRAL].data.copy()
+    user.press("gray card, unjudged", on=user.panel.note)  # and no Enter
+    user.close_widget()
+
+    user.open_widget()
+    user.open(output)
+    user.choose("card.png")
+    assert user.panel.note.text() == "gray card, unjudged"
+    np.testing.assert_array_equal(user.viewer.layers[NEUTRAL].data, drawn)
+    assert np.ptp(user.export_what_is_shown()[50, 160]) <= 20
+    row = user.table()["card.png"]
+    assert (row["review_state"], row["light_from"]) == ("fixed", NEUTRAL)
+    user.press("uu")
+    assert angular_error(user.row("card.png").light.illuminant, WARM) < 1
+    assert NEUTRAL not in user.layer_names
+
+
+def test_grid_mode_has_a_tile_for_before_and_one_for_after(user):
+    user.click(user.panel.draw[NEUTRAL])
+    user.viewer.canvas.grid.enabled = True
+    for file in ("warm1.png", "broken.png", "warm2.png"):
+        user.choose(file)
+    visible = [layer.name for layer in user.viewer.layers if layer.visible]
+    assert visible == ["warm2.png", "warm2.png corrected"]
+    user.viewer.canvas.grid.enabled = False
+    assert user.viewer.layers[NEUTRAL].mode == "paint"
+    assert user.viewer.layers["warm2.png gray pixels"].visible
+
+
+def test_strokes_land_on_a_wide_image_and_on_a_stack(user, images):
+    card = np.full((96, 400, 3), 0.6) * COOL
+    wide = np.hstack([scene(WARM, (96, 1900)), card])
+    np.save(images / "wide.npy", wide.astype(np.float32))
+    np.save(images / "stack.npy", as_uint16(np.stack([wide[:, 1800:2000]] * 3)))
+    user.click(user.runs.resume_button)
+    user.click(user.panel.draw[NEUTRAL])
+    for file, column in (("wide.npy", 2100), ("stack.npy", 150)):
+        user.choose(file)
+        user.drag((40, column), (50, column))
+        assert angular_error(user.row(file).light.illuminant, COOL) < 0.1
+
+
+def test_an_outlier_stands_out_and_a_click_on_it_opens_its_image(user, images):
+    imagecodecs.imwrite(images / "cool.png", as_uint16(scene(COOL)))
+    user.click(user.runs.resume_button)
+    user.choose("warm1.png")
+    lights_button = user.browser.lights_button
+    user.click(lights_button)
+    points = user.viewer.layers["collection lights"]
+    (outlier,) = np.flatnonzero(points.features["kind"] == "outlier")
+    assert points.features["file"][outlier] == "cool.png" and user.viewer.dims.ndisplay == 3
+    user.qtbot.wait(100)
+    user.drag(points.data_to_world(points.data[outlier]))
+    assert len(user.viewer.layers) == 5 and user.viewer.layers["cool.png corrected"].visible
+    assert user.viewer.dims.ndisplay == 2 and not lights_button.isChecked()
+
+    user.click(lights_button)
+    user.viewer.dims.ndisplay = 2  # napari's own button
+    user.settle()
+    assert len(user.viewer.layers) == 5 and user.viewer.layers["cool.png corrected"].visible

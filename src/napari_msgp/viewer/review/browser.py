@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from qtpy.QtCore import QItemSelection, QItemSelectionModel, QModelIndex, Qt, Signal
+from qtpy.QtCore import QItemSelection, QItemSelectionModel, QModelIndex, QSignalBlocker, Qt, Signal
 from qtpy.QtGui import QKeyEvent
 from qtpy.QtWidgets import (
     QComboBox,
@@ -10,16 +10,18 @@ from qtpy.QtWidgets import (
     QHeaderView,
     QLabel,
     QLineEdit,
+    QSizePolicy,
     QStyledItemDelegate,
     QStyleOptionViewItem,
     QTableView,
-    QVBoxLayout,
     QWidget,
 )
 
 from ...collection.rows import UNREVIEWED, Row
-from .rows_model import CONFIDENCE, FILE, FILTERS, LIGHT, NOTE_COLUMN, STATE, RowsModel
+from .controls import button, stack_up
+from .rows_model import CONFIDENCE, FILE, FILTERS, LIGHT, NOTE_COLUMN, STATE, RowsModel, with_tag
 
+SUGGESTED = "Suggested"
 _Flag = QItemSelectionModel.SelectionFlag
 
 
@@ -40,21 +42,37 @@ class _PathCell(QStyledItemDelegate):
 
 
 class Browser(QWidget):
-    """`current` is the image on show. It stays so while a filter hides its row."""
+    """`current` is the image on show. It stays so while a filter hides its row.
+
+    `selection_changed` gives the number of images that a change would apply to.
+    """
 
     moved = Signal()
+    selection_changed = Signal(int)
 
     def __init__(self) -> None:
         super().__init__()
         self._file: str | None = None
+        self._filters = dict(FILTERS)
+        self._suggested: set[str] = set()
+        self._unexported = 0
         self.model = RowsModel(self)
         self.search = QLineEdit()
         self.search.setPlaceholderText("Search")
-        self.search.setToolTip("List only images with this text in their name, note or warnings.")
+        self.search.setToolTip("Looks in names, tags, notes, warnings, cameras and reviewers.")
         self.search.setClearButtonEnabled(True)
         self.filter = QComboBox()
         self.filter.addItems(list(FILTERS))
         self.filter.setToolTip("Doubtful images have a warning, and have not been reviewed.")
+        self.filter.setMaxVisibleItems(20)
+        self.lights_button = button(
+            "All lights",
+            "Show the listed images' lights in RGB space. Click a point to open its image.",
+            checkable=True,
+        )
+        self.reviewer = QLineEdit()
+        self.reviewer.setPlaceholderText("Reviewer")
+        self.reviewer.setToolTip("Your name, if it is to be stored with your changes from now on.")
         self.counts = QLabel()
         self.counts.setMinimumWidth(1)
         self.table = _Table()
@@ -64,14 +82,13 @@ class Browser(QWidget):
         self._set_up_table()
 
         bar = QHBoxLayout()
-        bar.addWidget(self.search, 1)
-        bar.addWidget(self.filter)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(3)
-        column.addLayout(bar)
-        column.addWidget(self.table, 1)
-        column.addWidget(self.counts)
+        for part in (self.search, self.filter, self.lights_button, self.reviewer):
+            part.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+            bar.addWidget(part, 3 if part is self.lights_button else 4)
+        bar.setSpacing(3)
+        stack_up(self, bar, self.table, self.counts)
+        self.reviewer.returnPressed.connect(self.table.setFocus)
+        self._selection.selectionChanged.connect(self._on_selection)
         self.search.textChanged.connect(self._arrange)
         self.search.returnPressed.connect(self.table.setFocus)
         self.filter.currentIndexChanged.connect(self._arrange)
@@ -98,7 +115,7 @@ class Browser(QWidget):
         header.setSortIndicator(CONFIDENCE, Qt.SortOrder.AscendingOrder)
         header.setToolTip("Click to sort. Conf. is the confidence, and ! marks a warning.")
         header.setSectionResizeMode(FILE, QHeaderView.ResizeMode.Stretch)
-        for column, letters in ((LIGHT, 6), (CONFIDENCE, 8), (STATE, 11), (NOTE_COLUMN, 7)):
+        for column, letters in ((LIGHT, 6), (CONFIDENCE, 8), (STATE, 11), (NOTE_COLUMN, 11)):
             header.resizeSection(column, letters * letter)
 
     @property
@@ -120,6 +137,9 @@ class Browser(QWidget):
         self.model.rows = {row.file: row for row in rows}
         if not keep_place or self._file not in self.model.rows:
             self._file = None
+        if not keep_place:
+            self._suggested = set()
+        self._offer_filters()
         self._arrange()
         if self._file is None and rows:
             self.go_to((self.model.listed or [rows[0].file])[0])
@@ -128,6 +148,20 @@ class Browser(QWidget):
 
     def update_rows(self, rows: list[Row]) -> None:
         self.model.update_rows(rows)
+        self._offer_filters()
+        self._count()
+
+    def suggest(self, files: list[str]) -> None:
+        """List only these images, under a filter of their own, and show the first."""
+        self._suggested = set(files)
+        self._offer_filters()
+        self.search.clear()
+        self.filter.setCurrentText(SUGGESTED)
+        self._arrange()
+        self.go_to(files[0])
+
+    def show_unexported(self, count: int) -> None:
+        self._unexported = count
         self._count()
 
     def go_to(self, file: str) -> None:
@@ -151,10 +185,29 @@ class Browser(QWidget):
             self._file = self.model.listed[index.row()]
             self.moved.emit()
 
+    def _on_selection(self) -> None:
+        self.selection_changed.emit(len(self.selected()))
+
+    def _offer_filters(self) -> None:
+        """One for each tag in use. The chosen one stays, even if it has lost its last row."""
+        tags = sorted({tag for row in self.model.rows.values() for tag in row.tags})
+        filters = dict(FILTERS)
+        if self._suggested:
+            filters[SUGGESTED] = lambda row: row.file in self._suggested
+        filters |= {f"#{tag}": with_tag(tag) for tag in tags}
+        chosen = self.filter.currentText()
+        filters.setdefault(chosen, self._filters[chosen])
+        if list(filters) != list(self._filters):
+            with QSignalBlocker(self.filter):
+                self.filter.clear()
+                self.filter.addItems(list(filters))
+                self.filter.setCurrentText(chosen)
+        self._filters = filters
+
     def _arrange(self) -> None:
         chosen = self.selected()
         self.model.arrange(
-            self.filter.currentText(),
+            self._filters[self.filter.currentText()],
             self.search.text(),
             self._header.sortIndicatorSection(),
             descending=self._header.sortIndicatorOrder() == Qt.SortOrder.DescendingOrder,
@@ -182,6 +235,8 @@ class Browser(QWidget):
             }
         )
         counts.update(row.status for row in rows if row.status != "ok")
+        if self._unexported:
+            counts["not exported"] = self._unexported
         total = f"{len(rows):,}" if listed == len(rows) else f"{listed:,} of {len(rows):,}"
         parts = ", ".join(f"{count:,} {name}" for name, count in counts.items())
         self.counts.setText(f"{total} images: {parts}")

@@ -6,10 +6,10 @@ from napari.layers import Labels
 from napari.utils.colormaps import CyclicLabelColormap
 from psygnal import Signal
 
+from ...collection.rows import EXCLUDED, NEUTRAL
 from ..layers.regions import Region
 from ..layers.removal import remove_layers
 from ..layers.tiles import resample
-from .evidence import EXCLUDED, NEUTRAL
 from .stage import Stage
 
 COLORS = {NEUTRAL: "#00e5ff", EXCLUDED: "#ff3b30"}
@@ -70,11 +70,14 @@ class Brush:
 
     def take_up(self) -> None:
         """Make dragging on the image paint, if the user is drawing."""
-        if self.kind and self.layer:
-            self._viewer.layers.selection.active = self.layer
-            self.layer.mode = "paint"
-        elif self.layer:
-            self.layer.mode = "pan_zoom"
+        if (layer := self.layer) is None:
+            return
+        layer.visible = not self._viewer.canvas.grid.enabled  # there it would be a black tile
+        if self.kind and layer.visible:
+            self._viewer.layers.selection.active = layer
+            layer.mode = "paint"
+        else:
+            layer.mode = "pan_zoom"
 
     def remove(self) -> None:
         if self.layer:

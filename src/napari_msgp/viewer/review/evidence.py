@@ -1,104 +1,82 @@
-"""What to show for a row, and the estimates that fix one. Any thread may run these."""
+"""What to show for a row. Any thread may run this."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ...collection.review import Collection
-from ...collection.rows import Row, printable
-from ...color.image import Array, ColorImage
+from ...collection.rows import EXCLUDED, LEARNED, NEUTRAL, OTHER_METHOD, OWN_SETTINGS, Row
+from ...color.image import ColorImage
 from ...errors import MsgpError
-from ...estimation.registry import METHODS
 from ...estimation.result import Estimate
-from ...progress import Progress
+from ...progress import Progress, portion
 from ..layers.analysis import Result, result_of
-from ..layers.regions import Region
+from ..layers.recipes import Recipe
+from ..layers.snapshot import Snapshot
 
-NEUTRAL, EXCLUDED, OTHER_METHOD = "neutral region", "excluded region", "other method"
+_FROM_OWN_PIXELS = ("image", EXCLUDED, OTHER_METHOD, OWN_SETTINGS, LEARNED)
 
 
 @dataclass(frozen=True, eq=False)
 class Shown:
-    """An image, its result if it has a light, and what was drawn on it to fix that light."""
+    """A row's image with its settings and masks, and its result if it has a light.
+
+    `marks` holds what was drawn on it to fix that light, by the kind of region.
+    """
 
     row: Row
-    image: ColorImage
+    snapshot: Snapshot
     result: Result | None
     marks: dict[str, NDArray[np.bool_]]
 
+    @property
+    def image(self) -> ColorImage:
+        return self.snapshot.image
 
-def load(collection: Collection, row: Row, image: ColorImage | None, progress: Progress) -> Shown:
-    """The layers show the stored light, which is what an export applies."""
-    if image is None:
-        image = collection.read(row.file)
+
+def load(collection: Collection, file: str, last: Shown | None, progress: Progress) -> Shown:
+    """The result is what an export applies. The pixels of `last` are used if they still hold."""
+    row = collection.row(file)
+    image = last.image if last and last.row.reading == row.reading else collection.read(file)
     progress(0.3)
-    if row.light is None:
-        return Shown(row, image, None, {})
-    light = row.light.for_image(image)
-    region = collection.region(row.file)
-    method = METHODS.get(light.method)
-    is_own = row.origin in ("image", EXCLUDED, OTHER_METHOD)
-    if is_own and method and method.selects_gray_pixels:
-        frame = image.frame(tuple(size // 2 for size in image.shape[:-3]))
-        light = _with_maps(light, frame, collection.mask(row.file) if region is None else region)
+    region, mask, neutral, marks = collection.region(file), collection.mask(file), None, {}
+    if region is not None and row.origin == NEUTRAL:
+        neutral, marks = region, {NEUTRAL: region}
+    elif region is not None and row.has_region:
+        mask, marks = region, {EXCLUDED: ~region}
+    recipe = Recipe(*collection.method_of(file), *row.reading)
+    middle = tuple(size // 2 for size in image.shape[:-3])
+    snapshot = Snapshot(image, recipe, mask, middle, neutral)
+
+    light = collection.estimate_for(file, image)
+    if light and row.origin in _FROM_OWN_PIXELS:
+        light = _with_evidence(light, snapshot, portion(progress, 0.3, 0.7))
     progress(0.7)
-    marks = {}
-    if region is not None:
-        marks = {NEUTRAL: region} if row.origin == NEUTRAL else {EXCLUDED: ~region}
-    return Shown(row, image, result_of(image, light), marks)
+    return Shown(row, snapshot, light and result_of(image, light), marks)
 
 
-def fix_by_region(collection: Collection, shown: Shown, kind: str, drawn: Region) -> list[Row]:
-    """Take the light from what was drawn, or estimate again without it."""
-    from ...estimation.source import choose_level
-
-    file, image = shown.row.file, shown.image
-    grid = tuple(image.levels[choose_level(image, None)].shape[-3:-1])
-    if kind == NEUTRAL:
-        return _fix(collection, file, image, kind, "reference", {}, drawn.mask(grid))
-    allowed = collection.mask(file)
-    mask = ~drawn.mask(grid) if allowed is None else ~drawn.mask(allowed.shape) & allowed
-    row, settings = collection.row(file), collection.settings
-    if row.light and row.origin in (EXCLUDED, OTHER_METHOD):
-        return _fix(collection, file, image, kind, row.light.method, row.light.parameters, mask)
-    return _fix(collection, file, image, kind, settings.method, settings.options, mask)
-
-
-def fix_by_method(collection: Collection, file: str, method: str) -> list[Row]:
-    """Estimate with another method. A region that was excluded stays so."""
-    kept = None if collection.row(file).origin == NEUTRAL else collection.region(file)
-    return _fix(collection, file, collection.read(file), OTHER_METHOD, method, {}, kept)
-
-
-def _fix(
-    collection: Collection,
-    file: str,
-    image: ColorImage,
-    how: str,
-    method: str,
-    options: dict[str, Any],
-    region: Array | None,
-) -> list[Row]:
+def _with_evidence(stored: Estimate, snapshot: Snapshot, progress: Progress) -> Estimate:
+    """The store keeps no evidence, so it is worked out again; for a stack, on one frame."""
     from ...estimation.estimate import estimate
 
+    image, method = snapshot.image.frame(snapshot.frame), snapshot.recipe.method
     try:
-        mask = collection.mask(file) if region is None else region
-        found = estimate(image, method, mask, **options)
-    except MsgpError as error:
-        raise MsgpError(f"{printable(file)} was not changed. {error}") from None
-    return collection.set_light(file, found, how, region=region)
-
-
-def _with_maps(light: Estimate, image: ColorImage, mask: Array | None) -> Estimate:
-    """The store keeps no maps, so they are worked out again; for a stack, on one frame."""
-    from ...estimation.estimate import estimate
-
-    try:
-        again = estimate(image, light.method, mask, level=light.level, **light.parameters)
-    except MsgpError:  # the file has changed; its stored light can still be shown
-        return light
+        again = estimate(
+            image, method, snapshot.mask, level=stored.level, progress=progress, **snapshot.options
+        )
+    except MsgpError:  # a file has changed or gone; the stored light can still be shown
+        return stored
     return replace(
-        again, illuminant=light.illuminant, confidence=light.confidence, warnings=light.warnings
+        stored,
+        grayness=again.grayness,
+        points=again.points,
+        labels=again.labels,
+        coordinates=again.coordinates,
+        point_grayness=again.point_grayness,
+        msgp_illuminant=again.msgp_illuminant,
+        left_out=again.left_out,
+        left_out_mask=again.left_out_mask,
+        light_map=again.light_map,
+        chart=again.chart,
     )

@@ -6,7 +6,7 @@ from contextlib import suppress
 from napari.components import ViewerModel
 from napari.settings import get_settings
 
-KEYS = {"next": "J", "previous": "K", "accept": "G", "reject": "N", "original": "H", "undo": "U"}
+KEYS = {"next": "J", "previous": "K", "accept": "G", "reject": "N", "before": "H", "undo": "U"}
 
 
 class Keys:

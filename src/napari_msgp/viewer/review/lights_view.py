@@ -43,7 +43,7 @@ class LightsView:
 
     def enter(self, rows: Iterable[Row]) -> int:
         """Show the lights, and return the number of outliers."""
-        lit = [row for row in rows if row.light]
+        lit = [row for row in rows if row.light and row.light.is_measured]
         if not lit:
             raise MsgpError("No image has a light yet. Run the collection, or fix an image.")
         self.leave()

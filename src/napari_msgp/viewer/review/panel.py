@@ -1,109 +1,62 @@
-"""The current image's facts, and the controls that judge and fix it."""
+"""The controls that judge, fix and annotate the selected rows."""
 
-from html import escape
+from collections.abc import Callable
+from functools import partial
 
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import (
-    QComboBox,
-    QHBoxLayout,
-    QLabel,
-    QLineEdit,
-    QPushButton,
-    QScrollArea,
-    QSizePolicy,
-    QVBoxLayout,
-    QWidget,
-)
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QLineEdit, QWidget
 
-from ...collection.rows import Row
-from ...color.preview import swatch
-from ...estimation.registry import METHODS
-from ..correct.report import ERROR, WARNING, Notice
-from .evidence import EXCLUDED, NEUTRAL
+from ...collection.review import Collection
+from ...collection.rows import ACCEPTED, EXCLUDED, NEUTRAL, ORIGINAL, REJECTED, UNREVIEWED, Row
+from .browser import Browser
+from .changes import Changes
+from .controls import button, side_by_side, stack_up
+from .current import CurrentImage
 from .keys import KEYS
 
-ORIGINS = {
-    "image": "own light",
-    "collection": "the collection's light",
-    "folder": "the folder's light",
-    "reference": "the reference's light",
+KEYED = {
+    "previous": ("Previous", "Show the image above."),
+    "next": ("Next", "Show the image below."),
+    "before": ("Before", "Look at the image before its correction. This changes nothing."),
+    "undo": ("Undo", "Take back the last change."),
+    "accept": ("Accept", "Mark the selected images as good as they are shown, and go on."),
+    "reject": ("Reject", "Mark the selected images as no good, and go on. Export leaves them out."),
 }
 
 
-def button(text: str, tooltip: str, *, checkable: bool = False) -> QPushButton:
-    made = QPushButton(text)
-    made.setToolTip(tooltip)
-    made.setCheckable(checkable)
-    made.setStyleSheet("QPushButton:checked { background: #2f6fd0; color: white }")
-    return made
-
-
-def side_by_side(*widgets: QWidget) -> QHBoxLayout:
-    layout = QHBoxLayout()
-    layout.setSpacing(3)
-    for widget in widgets:
-        layout.addWidget(widget, 1)
-    return layout
-
-
-def scrolled(page: QWidget) -> QScrollArea:
-    area = QScrollArea()
-    area.setWidget(page)
-    area.setWidgetResizable(True)
-    area.setFrameShape(QScrollArea.Shape.NoFrame)
-    return area
-
-
 class Panel(QWidget):
-    def __init__(self) -> None:
+    """`said` carries a message for the user."""
+
+    said = Signal(str)
+
+    def __init__(self, browser: Browser, changes: Changes, current: CurrentImage) -> None:
         super().__init__()
-        self.swatch, self.facts, self.doubts = QLabel(), QLabel(), Notice()
-        self.swatch.setFixedWidth(30)
-        self.swatch.setToolTip("The colour of the light that is removed.")
-        self.facts.setTextFormat(Qt.TextFormat.RichText)
-        self.facts.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
-        self.facts.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.note = QLineEdit()
-        self.note.setPlaceholderText("Note")
-        self.note.setToolTip("A note on this image. It is stored when you press Enter or move on.")
-        self._make_buttons()
-
+        self._browser, self._changes, self._current = browser, changes, current
+        self._copied = ""
+        self._on_leaving: Callable[[], None] | None = None  # stores what is being typed
+        self._make_controls()
         keyed = self.keyed
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.setSpacing(3)
-        column.addLayout(side_by_side(keyed["previous"], keyed["next"], keyed["original"]))
-        column.addLayout(side_by_side(keyed["accept"], keyed["reject"], keyed["undo"]))
-        column.addLayout(side_by_side(*self.draw.values(), self.method))
-        column.addLayout(side_by_side(self.copy, self.paste, self.reset))
-        column.addWidget(self.note)
-        column.addWidget(self._text_area())
+        stack_up(
+            self,
+            side_by_side(keyed["previous"], keyed["next"], keyed["before"], keyed["undo"]),
+            side_by_side(keyed["accept"], keyed["reject"], self.keep, self.reset),
+            side_by_side(*self.draw.values(), self.copy, self.paste),
+            side_by_side(self.light, self.tags, self.note),
+        )
+        self._connect()
+        self.start_over()
 
-    def _text_area(self) -> QScrollArea:
-        """Of fixed height, so that the buttons stay under the pointer from image to image."""
-        page = QWidget()
-        column = QVBoxLayout(page)
-        column.setContentsMargins(0, 2, 0, 0)
-        column.addLayout(side_by_side(self.swatch, self.facts))
-        column.addWidget(self.doubts)
-        column.addStretch()
-        area = scrolled(page)
-        area.setFixedHeight(8 * self.fontMetrics().height())
-        return area
-
-    def _make_buttons(self) -> None:
-        tooltips = {
-            "previous": "Show the image above.",
-            "next": "Show the image below.",
-            "original": "Switch between the image before and after its correction.",
-            "accept": "Mark the selected images as good, and go on.",
-            "reject": "Mark the selected images as no good, and go on. Export leaves them out.",
-            "undo": "Take back the last change.",
-        }
+    def _make_controls(self) -> None:
         self.keyed = {
-            name: button(f"{name.capitalize()} ({KEYS[name]})", tip, checkable=name == "original")
-            for name, tip in tooltips.items()
+            name: button(f"{text} ({KEYS[name]})", tooltip, checkable=name == "before")
+            for name, (text, tooltip) in KEYED.items()
         }
+        self.keep = button(
+            "Keep original",
+            "Export the selected images without correction. Press it again to correct them.",
+            checkable=True,
+        )
+        self.reset = button("Reset", "Make the selected images unreviewed, as the run left them.")
         self.draw = {
             NEUTRAL: button(
                 "Draw neutral",
@@ -116,38 +69,148 @@ class Panel(QWidget):
                 checkable=True,
             ),
         }
-        self.method = QComboBox()
-        self.method.addItem("Method…")
-        self.method.setToolTip("Estimate this image's light with another method.")
-        self.method.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        for method in METHODS.values():
-            if not method.needs_mask:
-                self.method.addItem(method.name)
-                place = self.method.count() - 1
-                self.method.setItemData(place, method.summary, Qt.ItemDataRole.ToolTipRole)
-        if menu := self.method.view():
-            menu.setMinimumWidth(self.fontMetrics().horizontalAdvance(max(METHODS, key=len)) + 40)
         self.copy = button("Copy light", "Remember this image's light, to paste it to others.")
-        self.paste = button("Paste light", "Give the copied light to all selected rows.")
-        self.reset = button("Reset", "Make the selected images unreviewed, with the run's light.")
+        self.paste = button("Paste light", "Give the copied light to all selected images.")
+        self.light = _box(
+            "Light, as 3200K",
+            "Type linear R, G, B, or a temperature with an optional tint, such as 3200K +0.005.\n"
+            "Enter gives that light to the selected images.",
+        )
+        self.tags = _box(
+            "Tags",
+            "Words or phrases, with commas between them. What you add or remove here is added\n"
+            "to or removed from all selected images.",
+        )
+        self.note = _box("Note", "A note on this image, stored when you press Enter or move on.")
+
+    def _connect(self) -> None:
+        keyed, browser = self.keyed, self._browser
+        keyed["next"].clicked.connect(lambda: browser.step(1))
+        keyed["previous"].clicked.connect(lambda: browser.step(-1))
+        keyed["before"].toggled.connect(self._current.stage.show_original)
+        keyed["undo"].clicked.connect(self._undo)
+        keyed["accept"].clicked.connect(lambda: self._judge(ACCEPTED))
+        keyed["reject"].clicked.connect(lambda: self._judge(REJECTED))
+        self.keep.clicked.connect(lambda on: self._judge(ORIGINAL if on else UNREVIEWED))
+        self.reset.clicked.connect(lambda: self.fix(Collection.clear_light))
+        for kind, each in self.draw.items():
+            each.clicked.connect(lambda on, kind=kind: self.take_brush(kind if on else None))
+        self.copy.clicked.connect(self._copy)
+        self.paste.clicked.connect(self._paste)
+        self.light.returnPressed.connect(self._set_typed_light)
+        for box, begin in ((self.tags, self._begin_tags), (self.note, self._begin_note)):
+            box.textEdited.connect(begin)
+            box.editingFinished.connect(self.store_typing)
+            box.returnPressed.connect(browser.table.setFocus)
+        self._current.changed.connect(lambda: keyed["before"].setChecked(False))
+
+    def start_over(self) -> None:
+        """For another collection."""
         self.paste.setEnabled(False)
 
     def show_row(self, row: Row | None) -> None:
         self.setEnabled(row is not None)
-        light = row and row.light
-        color = swatch(light.illuminant) if light else "transparent"
-        self.swatch.setStyleSheet(f"QLabel {{ background: {color}; border-radius: 4px }}")
-        self.copy.setEnabled(bool(light))
-        lines = ["", "No light", ""]
-        if row and light:
-            rgb = ", ".join(f"{value:.3f}" for value in light.illuminant)
-            lines[1] = f"RGB {rgb} · confidence {row.confidence:.2f}"
-            origin = ORIGINS.get(row.origin, row.light_from)
-            lines[2] = escape(f"{light.method} · {origin} · read as {row.encoding}")
-        if row:
-            lines[0] = f"<b>{escape(row.name)}</b>"
-        self.facts.setText("<br>".join(lines))
-        doubts = filter(None, (row.error, *row.warnings)) if row else ()
-        self.doubts.say("\n".join(doubts), ERROR if row and row.error else WARNING)
-        if not self.note.isModified():
-            self.note.setText(row.note if row else "")
+        self.copy.setEnabled(bool(row and row.light and row.state != ORIGINAL))
+        self.keep.setChecked(bool(row and row.state == ORIGINAL))
+        for box, text in ((self.tags, row and ", ".join(row.tags)), (self.note, row and row.note)):
+            if not box.isModified():
+                box.setText(text or "")
+                box.setCursorPosition(0)
+
+    def fix(self, change: Callable[[Collection, list[str]], list[Row]]) -> None:
+        """Change the light of the selected rows, and show the outcome."""
+        files = self._browser.selected()
+        self.store_typing()
+        self._changes.store(lambda collection: change(collection, files), self._current.follow)
+
+    def take_brush(self, kind: str | None) -> None:
+        for own, each in self.draw.items():
+            each.setChecked(own == kind)
+        self._current.draw(kind)
+
+    def store_typing(self) -> None:
+        store, self._on_leaving = self._on_leaving, None
+        self.tags.setModified(False)
+        self.note.setModified(False)
+        if store:
+            store()
+
+    def _begin_note(self, note: str) -> None:
+        if row := self._browser.current:
+            self._on_leaving = partial(
+                self._changes.store, lambda collection: collection.set_note(row.file, note)
+            )
+
+    def _begin_tags(self, text: str) -> None:
+        if (row := self._browser.current) is None:
+            return
+        files, typed = self._browser.selected(), [tag.strip() for tag in text.split(",")]
+        added = [tag for tag in typed if tag and tag not in row.tags]
+        removed = [tag for tag in row.tags if tag not in typed]
+
+        def retag(collection: Collection) -> list[Row]:
+            if files == [row.file]:
+                return collection.set_tags(files, text)
+            collection.remove_tags(files, removed)
+            return collection.add_tags(files, added)
+
+        self._on_leaving = partial(self._changes.store, retag)
+
+    def _judge(self, state: str) -> None:
+        files = self._browser.selected()
+
+        def judge(collection: Collection) -> list[Row]:
+            # An image that is kept original is accepted as it is shown: without correction.
+            kept = {file for file in files if collection.row(file).state == ORIGINAL}
+            judged = [file for file in files if state != ACCEPTED or file not in kept]
+            return collection.set_state(judged, state)
+
+        self.store_typing()
+        self._changes.store(judge, self._follow_verdict)
+        if len(files) == 1 and state != UNREVIEWED:
+            self._browser.step(1)
+
+    def _follow_verdict(self, rows: list[Row]) -> None:
+        shown = self._current.shown
+        self._current.follow([row for row in rows if not shown or row.light != shown.row.light])
+
+    def _undo(self) -> None:
+        undone = None
+
+        def undo(collection: Collection) -> list[Row]:
+            nonlocal undone
+            undone = collection.last_change
+            return collection.undo()
+
+        def follow(rows: list[Row]) -> None:
+            current = self._browser.current
+            if rows and not (current and any(row.file == current.file for row in rows)):
+                self._browser.go_to(rows[0].file)
+            else:
+                self._current.follow(rows)
+            self.said.emit(f"Undone: {undone}." if undone else "There is nothing to undo.")
+
+        self.store_typing()
+        self._changes.store(undo, follow)
+
+    def _copy(self) -> None:
+        if row := self._browser.current:
+            self._copied = row.file
+            self.paste.setEnabled(True)
+            self.said.emit(f"Copied the light of {row.name}. Select rows, and paste it.")
+
+    def _paste(self) -> None:
+        source = self._copied
+        self.fix(lambda collection, files: collection.copy_light(source, files))
+
+    def _set_typed_light(self) -> None:
+        if text := self.light.text().strip():
+            self.fix(lambda collection, files: collection.set_light(files, text))
+        self._browser.table.setFocus()
+
+
+def _box(placeholder: str, tooltip: str) -> QLineEdit:
+    box = QLineEdit()
+    box.setPlaceholderText(placeholder)
+    box.setToolTip(tooltip)
+    return box

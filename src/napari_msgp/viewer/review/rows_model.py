@@ -9,23 +9,29 @@ from collections.abc import Callable
 from html import escape
 from typing import Any
 
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, QObject, Qt
+from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qtpy.QtGui import QColor, QIcon, QPixmap
 
-from ...collection.rows import ACCEPTED, FIXED, REJECTED, STATES, UNREVIEWED, Row
+from ...collection.rows import ACCEPTED, FIXED, ORIGINAL, REJECTED, STATES, UNREVIEWED, Row
 from ...color.preview import swatch
-from ..correct.report import ERROR, NOTE, WARNING
+from ..correct.notices import ERROR, NOTE, WARNING, readable
 
 LIGHT, FILE, CONFIDENCE, STATE, NOTE_COLUMN = range(5)
-HEADERS = ("Light", "File", "Conf.", "State", "Note")
-STATE_COLORS = {ACCEPTED: "#3fb950", REJECTED: ERROR, FIXED: NOTE}
+HEADERS = ("Light", "File", "Conf.", "State", "Tags, note")
+STATE_COLORS = {ACCEPTED: "#3fb950", REJECTED: ERROR, FIXED: NOTE, ORIGINAL: NOTE}
+
+Filter = Callable[[Row], bool]
 
 
-def _in_state(state: str) -> Callable[[Row], bool]:
+def _in_state(state: str) -> Filter:
     return lambda row: row.state == state
 
 
-FILTERS: dict[str, Callable[[Row], bool]] = {
+def with_tag(tag: str) -> Filter:
+    return lambda row: tag in row.tags
+
+
+FILTERS: dict[str, Filter] = {
     "All": lambda row: True,
     "Doubtful": lambda row: row.is_doubtful,
     **{state.capitalize(): _in_state(state) for state in STATES},
@@ -38,26 +44,31 @@ def state_text(row: Row) -> str:
     return row.status if row.status != "ok" and row.state == UNREVIEWED else row.state
 
 
+def _words_on(row: Row) -> str:
+    return " ".join([*(f"#{tag}" for tag in row.tags), row.note]).strip()
+
+
 # A key of None sorts last in both directions.
 _SORT_KEYS: dict[int, Callable[[Row], Any]] = {
     LIGHT: lambda row: row.light and row.light.illuminant[0] / row.light.illuminant[2],
     FILE: lambda row: re.sub(r"\d+", lambda number: number[0].zfill(20), row.name.casefold()),
     CONFIDENCE: lambda row: row.confidence,
     STATE: state_text,
-    NOTE_COLUMN: lambda row: row.note.casefold() or None,
+    NOTE_COLUMN: lambda row: _words_on(row).casefold() or None,
 }
 
 
 class RowsModel(QAbstractTableModel):
-    def __init__(self, parent: QObject) -> None:
-        super().__init__(parent)
+    def __init__(self, view: Any) -> None:
+        super().__init__(view)
+        self._view = view
         self.rows: dict[str, Row] = {}
         self.listed: list[str] = []
         self.positions: dict[str, int] = {}
 
-    def arrange(self, kind: str, search: str, column: int, *, descending: bool) -> None:
-        """List the rows that pass the filter named `kind` and hold the text, sorted."""
-        passes, key, text = FILTERS[kind], _SORT_KEYS[column], search.strip().casefold()
+    def arrange(self, passes: Filter, search: str, column: int, *, descending: bool) -> None:
+        """List the rows that pass the filter and hold the text, sorted."""
+        key, text = _SORT_KEYS[column], search.strip().casefold()
         keys = {
             file: key(row)
             for file, row in self.rows.items()
@@ -91,17 +102,17 @@ class RowsModel(QAbstractTableModel):
         if role == Qt.ItemDataRole.DisplayRole:
             confidence = "" if row.confidence is None else f"{row.confidence:.2f}"
             doubt = " !" if row.warnings else ""
-            return ("", row.name, confidence + doubt, state_text(row), row.note)[column]
+            return ("", row.name, confidence + doubt, state_text(row), _words_on(row))[column]
         if role == Qt.ItemDataRole.DecorationRole and column == LIGHT and row.light:
-            return _icon(swatch(row.light.illuminant))
+            return _icon(swatch(row.light.illuminant)) if row.light.is_measured else None
         if role == Qt.ItemDataRole.ForegroundRole:
             colors = {
                 CONFIDENCE: WARNING if row.warnings else None,
                 STATE: STATE_COLORS.get(row.state) if row.status == "ok" else ERROR,
             }
-            return QColor(color) if (color := colors.get(column)) else None
+            return readable(color, self._view) if (color := colors.get(column)) else None
         if role == Qt.ItemDataRole.ToolTipRole:
-            lines = filter(None, (row.name, row.error, *row.warnings, row.note))
+            lines = filter(None, (row.name, row.error, *row.warnings, _words_on(row)))
             return "".join(f"<p>{escape(line)}</p>" for line in lines)
         return None
 
@@ -115,4 +126,5 @@ def _icon(color: str) -> QIcon:
 
 
 def _searchable(row: Row) -> str:
-    return "\n".join((row.name, row.note, row.error, *row.warnings)).casefold()
+    facts = (row.basis, row.camera, row.reviewer, row.error)
+    return "\n".join((row.name, _words_on(row), *facts, *row.warnings)).casefold()

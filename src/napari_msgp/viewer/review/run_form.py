@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, FileEdit, PushButton
-from napari.components import ViewerModel
 
 from ...errors import MsgpError
 from ..correct.form import SettingsForm
@@ -17,14 +16,8 @@ MODE_NAMES = {
 }
 
 
-class _MethodForm(SettingsForm):
-    def __init__(self, viewer: ViewerModel) -> None:
-        super().__init__(viewer)
-        self._region_row.visible = False  # a run takes mask files, not a layer
-
-
 class RunForm(Container):
-    def __init__(self, viewer: ViewerModel) -> None:
+    def __init__(self) -> None:
         super().__init__(labels=False)
         self._suggested = ""
         self.source = _path_box("Images", "d", "The folder of images, with its subfolders.")
@@ -40,7 +33,12 @@ class RunForm(Container):
             tooltip="Images from a fixed rig share one light, which many images estimate better.",
         )
         self.reference = _path_box("Reference", "r", "The image whose light corrects all others.")
-        self.method = _MethodForm(viewer)
+        self.method = SettingsForm()
+        self.derive_flat = CheckBox(
+            text="Make a blank frame from the images",
+            tooltip="Remove vignetting and colour shading without a blank frame of your own. "
+            "This needs many images of one size, each of another field of view.",
+        )
         self.estimate_only = CheckBox(
             text="Write no images until I export",
             tooltip="Only estimate now. This is quicker, and Export writes the corrected files.",
@@ -54,7 +52,8 @@ class RunForm(Container):
         places = Container(
             widgets=[self.source, self.output, self.masks, self.mode, self.reference]
         )
-        self.extend([places, self.method, self.estimate_only, self.overwrite, self.run_button])
+        switches = [self.derive_flat, self.estimate_only, self.overwrite]
+        self.extend([places, self.method, *switches, self.run_button])
         self.margins = places.margins = (0, 0, 0, 0)
         self.source.changed.connect(self._suggest_output)
         self.mode.changed.connect(self._arrange)
@@ -65,20 +64,23 @@ class RunForm(Container):
         source, output = _path(self.source), _path(self.output)
         if source is None or output is None:
             raise MsgpError("Choose the folder of images, and a folder for the output.")
-        settings = self.method.settings()
+        recipe = self.method.recipe()
+        if self.derive_flat.value and "flat" in recipe.options:
+            raise MsgpError("Choose a blank frame or make one from the images, but not both.")
         return {
             "source": source,
             "output": output,
             "masks": _path(self.masks),
             "mode": self.mode.value,
             "reference": _path(self.reference) if self.mode.value == "reference" else None,
-            "method": settings.method,
-            "encoding": settings.encoding,
-            "black_level": settings.black_level,
-            "white_level": settings.white_level,
+            "method": recipe.method,
+            "encoding": recipe.encoding,
+            "black_level": recipe.black_level,
+            "white_level": recipe.white_level,
             "estimate_only": self.estimate_only.value,
             "overwrite": self.overwrite.value,
-            **settings.options,
+            **recipe.options,
+            **({"flat": "collection"} if self.derive_flat.value else {}),
         }
 
     def _suggest_output(self) -> None:

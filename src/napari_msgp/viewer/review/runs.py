@@ -4,10 +4,9 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
 
-from napari.components import ViewerModel
 from qtpy.QtCore import QUrl, Signal
 from qtpy.QtGui import QDesktopServices
-from qtpy.QtWidgets import QFileDialog, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QFileDialog, QWidget
 
 from ...collection.batch import process_collection
 from ...collection.discovery import STORE_NAME
@@ -17,27 +16,31 @@ from ...collection.rows import Row, printable
 from ...collection.summary import Summary
 from ...errors import MsgpError
 from ...progress import Progress
-from ..correct.report import ERROR, NOTE, WARNING, Notice
+from ..correct.notices import ERROR, NOTE, WARNING, Notice
 from ..worker import TaskBar, Worker
-from .panel import button, side_by_side
+from .controls import HIGHLIGHT, button, counted, side_by_side, stack_up
 from .run_form import RunForm
+
+EXPORT_HELP = "Bring the corrected files, results.csv, truth.csv and the report up to date."
 
 
 class Runs(QWidget):
-    """`opened` gives the collection and its rows whenever they have been read afresh.
+    """The row of buttons. Its `form`, `task_bar` and `message` are for the widget to place.
 
+    `opened` gives the collection and its rows whenever they have been read afresh.
     `settle` stores any change that the user has begun; its future is done when all are stored.
     """
 
     opened = Signal(object, object)
 
-    def __init__(self, viewer: ViewerModel, settle: Callable[[], Future]) -> None:
+    def __init__(self, settle: Callable[[], Future]) -> None:
         super().__init__()
         self._settle = settle
         self._output: Path | None = None
         self._running: Path | None = None
+        self._unexported = 0
         self.worker = Worker(self)
-        self.form, self.task_bar, self.message = RunForm(viewer), TaskBar(self.worker), Notice()
+        self.form, self.task_bar, self.message = RunForm(), TaskBar(self.worker), Notice()
         self.new_button = button("New run", "Choose a folder of images to run.", checkable=True)
         self.open_button = button(
             "Open…", "Open the output folder of an earlier run, also one from the command line."
@@ -45,19 +48,12 @@ class Runs(QWidget):
         self.resume_button = button(
             "Resume", "Run again as before: finish the job, and take in new or changed files."
         )
-        self.export_button = button(
-            "Export", "Bring the corrected files, results.csv and the report up to date."
-        )
+        self.export_button = button("Export", EXPORT_HELP)
         self.report_button = button("Report", "Show the last exported report in your browser.")
         self._on_open_run = (self.resume_button, self.export_button, self.report_button)
-        column = QVBoxLayout(self)
-        column.setContentsMargins(0, 0, 0, 0)
-        column.addLayout(side_by_side(self.new_button, self.open_button, *self._on_open_run))
-        for part in (self.form.native, self.task_bar, self.message):
-            column.addWidget(part)
+        stack_up(self, side_by_side(self.new_button, self.open_button, *self._on_open_run))
 
         self.new_button.setChecked(True)
-        self.new_button.toggled.connect(self.form.native.setVisible)
         self.form.run_button.clicked.connect(self._run)
         self.open_button.clicked.connect(self._choose_run)
         self.resume_button.clicked.connect(lambda: self._continue(Collection.rerun))
@@ -79,12 +75,19 @@ class Runs(QWidget):
 
         def show(found: tuple[Collection, list[Row]]) -> None:
             self._output = found[0].output
-            self.new_button.setChecked(False)
             self.message.say(text or f"Opened {printable(self._output.name)}.", color)
             self._find_input(found[0])
             self.opened.emit(*found)
 
         self.worker.start(read, show)
+
+    def show_unexported(self, count: int) -> None:
+        """Flag that the files do not yet show the changes to `count` images."""
+        self._unexported, export = count, self.export_button
+        behind = f"\nThey lack your changes to {counted(count, 'image')}." if count else ""
+        export.setText(f"Export ({count:,})" if count else "Export")
+        export.setToolTip(EXPORT_HELP + behind)
+        export.setStyleSheet(f"QPushButton:enabled {{ {HIGHLIGHT} }}" if count else "")
 
     def _start(self, output: Path, task: Callable[[Progress], Summary]) -> None:
         def finish(summary: Summary) -> None:
@@ -145,6 +148,9 @@ class Runs(QWidget):
             self.message.say("There is no report yet. Export writes it.", WARNING)
         elif not QDesktopServices.openUrl(QUrl.fromLocalFile(str(report))):
             self.message.say(f"No browser was found. Open {report} yourself.", WARNING)
+        elif self._unexported:
+            images = counted(self._unexported, "image")
+            self.message.say(f"The report lacks your changes to {images}. Export first.", WARNING)
 
     def _enable(self, busy: bool) -> None:
         self.form.enabled = not busy

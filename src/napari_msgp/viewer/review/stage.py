@@ -6,8 +6,12 @@ from typing import Any
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ..layers.outputs import CORRECTED, GRAY_PIXELS, GRAYNESS, MARKS, outputs_of
+from ...color.image import ColorImage
+from ..layers.display import set_display
+from ..layers.drawings import drawings_of
+from ..layers.outputs import CLOUD, CORRECTED, MARKS, outputs_of
 from ..layers.placement import go_to_frame
+from ..layers.recipes import remember
 from ..layers.removal import guard_canvas, remove_layers
 from ..layers.results import remove_outputs, show_result
 from ..layers.rgb_space import open_view
@@ -22,6 +26,7 @@ class Stage:
         self._viewer = viewer
         guard_canvas(viewer)
         self._source: Image | None = None
+        self._pixels: ColorImage | None = None  # those in the layer
         self._visible: dict[str, bool] = {}
         self.shown: Shown | None = None
 
@@ -32,20 +37,23 @@ class Stage:
 
     def can_reuse(self, shown: Shown) -> bool:
         """New layers cost napari far more than new pixels."""
-        if self.source is None or self.shown is None:
+        if self.source is None or self._pixels is None:
             return False
-        is_like = not shown.image.pyramid and _form(shown) == _form(self.shown)
-        return is_like or shown.image is self.shown.image
+        is_like = not shown.image.pyramid and _form(shown.image) == _form(self._pixels)
+        return is_like or shown.image is self._pixels
 
     def show(self, shown: Shown) -> None:
         viewer = self._viewer
         if view := open_view(viewer):
             view.leave()
         self._remember_visibility()
-        is_new = self.source is None or self.shown is None or self.shown.image is not shown.image
+        is_new = self.source is None or self._pixels is not shown.image
         source = self._put_source(shown) if is_new else self.source
         assert source is not None
-        self.shown = shown
+        self.shown, self._pixels = shown, shown.image
+        # What the main widget was told about this layer was meant for another image or light.
+        remove_layers(viewer, drawings_of(viewer, source))
+        remember(source, shown.snapshot.recipe)
         if shown.result is None:
             remove_outputs(viewer, source)
         else:
@@ -55,7 +63,8 @@ class Stage:
                 viewer.layers.remove(layer)
                 continue
             layer.name = f"{source.name} {role}"
-            visible = self._visible.get(role, role == CORRECTED or layer.visible)
+            wanted = {} if viewer.canvas.grid.enabled else self._visible
+            visible = wanted.get(role, role == CORRECTED or layer.visible)
             if layer.visible != visible:
                 layer.visible = visible
         if viewer.layers.selection.active in (None, source):
@@ -79,13 +88,16 @@ class Stage:
             if view := open_view(self._viewer):
                 view.leave()
             outputs = outputs_of(self._viewer, self._source).values()
-            remove_layers(self._viewer, [self._source, *outputs])
-        self._source = self.shown = None
+            drawings = drawings_of(self._viewer, self._source)
+            remove_layers(self._viewer, [self._source, *outputs, *drawings])
+        self._source = self._pixels = self.shown = None
 
     def _remember_visibility(self) -> None:
-        outputs = outputs_of(self._viewer, self._source) if self._source else {}
-        for role in {GRAYNESS, GRAY_PIXELS} & set(outputs):
-            self._visible[role] = outputs[role].visible
+        """The user's choice of maps holds from row to row. In a grid, it is not the user's."""
+        if self._source is not None and not self._viewer.canvas.grid.enabled:
+            outputs = outputs_of(self._viewer, self._source)
+            for role in outputs.keys() - {CORRECTED, CLOUD, MARKS}:
+                self._visible[role] = outputs[role].visible
 
     def _put_source(self, shown: Shown) -> Image:
         image, source = shown.image, self.source
@@ -93,7 +105,7 @@ class Stage:
         if source and self.can_reuse(shown):
             source.data, source.name, source.metadata = image.data, name, {IMAGE_KEY: image}
             source.visible = True
-            source.contrast_limits, source.gamma = display["contrast_limits"], display["gamma"]
+            set_display(source, display)
             return source
         self.clear()
         self._source = Image(
@@ -102,18 +114,17 @@ class Stage:
             rgb=True,
             multiscale=bool(image.pyramid),
             metadata={IMAGE_KEY: image},
-            **_place(shown),
+            **_place(image),
             **display,
         )
         self._viewer.add_layer(self._source)
         return self._source
 
 
-def _place(shown: Shown) -> dict[str, Any]:
-    stated = {key: shown.image.metadata.get(key) for key in ("scale", "units", "translate")}
+def _place(image: ColorImage) -> dict[str, Any]:
+    stated = {key: image.metadata.get(key) for key in ("scale", "units", "translate")}
     return {key: value for key, value in stated.items() if value}
 
 
-def _form(shown: Shown) -> tuple[Any, ...]:
-    image = shown.image
-    return image.shape[:-3], image.dtype.kind, len(image.pyramid), _place(shown)
+def _form(image: ColorImage) -> tuple[Any, ...]:
+    return image.shape[:-3], image.dtype.kind, len(image.pyramid), _place(image)

@@ -1,282 +1,228 @@
 """The Review widget, which joins the table, the layers and the store."""
 
-from collections.abc import Callable
 from concurrent.futures import Future
 from functools import partial
+from typing import Any
 
 from napari.components import ViewerModel
-from qtpy.QtGui import QHideEvent, QShowEvent
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtGui import QHideEvent, QResizeEvent, QShowEvent
+from qtpy.QtWidgets import QPushButton, QSizePolicy, QTabWidget, QWidget
 
 from ...collection.review import Collection
-from ...collection.rows import ACCEPTED, REJECTED, Row
+from ...collection.rows import EXCLUDED, NEUTRAL, Row
 from ...errors import MsgpError
-from ..correct.report import ERROR
+from ...estimation.registry import METHODS
+from ..correct.notices import ERROR, WARNING
 from ..docking import on_close
 from ..layers.outputs import unwrap
-from ..layers.regions import Region
-from ..worker import Worker
+from ..worker import TaskBar
 from .browser import Browser
-from .brush import Brush
-from .changes import ChangeQueue
+from .changes import Changes
+from .controls import Page, stack_up
+from .current import CurrentImage
+from .details import Details
 from .dock import DockKeeper
-from .evidence import Shown, fix_by_method, fix_by_region, load
 from .keys import Keys
+from .learning import LearnPage
 from .lights_view import LightsView
-from .panel import Panel, button, scrolled
+from .panel import Panel
+from .row_settings import ComparePage, SettingsPage
 from .runs import Runs
-from .stage import Stage
 
-Change = Callable[[Collection], list[Row]]
+# In lines of text: what the dock needs, and what a tall one leaves to all but the table.
+LEAST_HEIGHT, HEIGHT_BESIDES_TABLE = 36, 36
+LEAST_TABLE_SHARE = 0.31
 
 
 class ReviewWidget(QWidget):
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__()
-        self._viewer = viewer = unwrap(napari_viewer)
-        self._collection: Collection | None = None
-        self._described: str | None = None  # the file that the note box belongs to
-        self._copied = ""
+        viewer = unwrap(napari_viewer)
         self._recent: dict[str, Row] = {}  # changed while the rows may have been being read
-        self.loader, self.changes = Worker(self), ChangeQueue(self)
-        self.runs, self.browser, self.panel = Runs(viewer, self._settle), Browser(), Panel()
-        self.stage, self.lights = Stage(viewer), LightsView(viewer)
-        self.brush = Brush(viewer, self.stage)
-        self.lights_button = button(
-            "All lights in RGB space",
-            "Show the listed images' lights as points. Click one to open its image.",
-            checkable=True,
-        )
+        self.changes, self.browser = Changes(self), Browser()
+        self.current = CurrentImage(self, viewer, self.changes)
+        self.runs, self.lights = Runs(self._settle), LightsView(viewer)
+        self.panel = Panel(self.browser, self.changes, self.current)
+        self.details, self.settings = Details(), SettingsPage(viewer, self.current)
+        self.comparison, self.learning = ComparePage(self.current), LearnPage(self.changes)
+        self.task_bar, self.message = TaskBar(self.changes), self.runs.message
         self._keys = Keys(viewer, {name: each.click for name, each in self.panel.keyed.items()})
         self._lay_out()
         self._connect()
-        self.panel.show_row(None)
+        self._describe()
         on_close(self, self._on_close)
-        DockKeeper(self, height=36 * self.fontMetrics().height())
+        DockKeeper(self, LEAST_HEIGHT * self.fontMetrics().height())
 
     def _lay_out(self) -> None:
-        self._review = QWidget()
-        review = QVBoxLayout(self._review)
-        review.setContentsMargins(0, 0, 0, 0)
-        review.addWidget(self.browser, 1)
-        review.addWidget(self.lights_button)
-        review.addWidget(self.panel)
+        """All that changes in size is at the bottom, so that no button moves under the pointer."""
+        self.pages = QTabWidget()
+        self.pages.addTab(self.details, "Result")
+        self.pages.addTab(self.settings, "Settings")
+        self.pages.addTab(self.comparison, "Compare")
+        self.pages.addTab(self.learning, "Learn")
+        self.pages.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
+        self.pages.setMinimumHeight(6 * self.fontMetrics().height())
+        self._review = Page(self.browser, self.panel, self.pages, margin=0)
+        self._review.column.setStretchFactor(self.pages, 1)
         self._review.hide()
-        page = QWidget()
-        column = QVBoxLayout(page)
+        self._form = Page(self.runs.form.native, margin=0)
+        bottom = (self.runs.task_bar, self.task_bar, self.message)
+        column = stack_up(self, self.runs, self._form, self._review, *bottom)
         column.setContentsMargins(6, 2, 6, 2)
-        column.addWidget(self.runs)
-        column.addWidget(self._review, 1)
-        column.addStretch()
-        scroll = scrolled(page)
-        scroll.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 58))
-        outer = QVBoxLayout(self)
-        outer.setContentsMargins(0, 0, 0, 0)
-        outer.addWidget(scroll)
-        self.setSizePolicy(scroll.sizePolicy())
+        self.setMinimumWidth(self.fontMetrics().horizontalAdvance("0" * 58))
+        self.setSizePolicy(self._review.sizePolicy())
 
     def _connect(self) -> None:
-        panel, browser = self.panel, self.browser
+        browser, changes, current, say = self.browser, self.changes, self.current, self.message.say
         self.runs.opened.connect(self._on_opened)
+        self.runs.new_button.toggled.connect(self._show_form)
         browser.moved.connect(self._on_moved)
-        # Else a button that is disabled while it works passes the focus on to a text box.
-        for each in (self.runs.open_button, self.runs.resume_button, self.runs.export_button):
-            each.clicked.connect(lambda: browser.table.setFocus())
-        self.loader.failed.connect(self._on_unreadable)
-        self.changes.failed.connect(self._on_change_failed)
-        self.brush.stroked.connect(self._on_stroke)
+        browser.selection_changed.connect(self.settings.count_selected)
+        browser.reviewer.textChanged.connect(self._set_reviewer)
+        browser.lights_button.clicked.connect(self._show_lights)
+        changes.began.connect(lambda: say(""))
+        changes.stored.connect(self._on_stored)
+        changes.counted.connect(self.runs.show_unexported)
+        changes.counted.connect(browser.show_unexported)
+        changes.refused.connect(self._describe)
+        current.changed.connect(self._describe)
+        current.loader.failed.connect(self._on_unreadable)
+        current.said.connect(say)
+        self.panel.said.connect(say)
+        for failed in (changes.failed, self.settings.failed):
+            failed.connect(partial(say, color=ERROR))
+        self.details.advice.chosen.connect(self._remedy)
+        self.settings.applied.connect(self._reestimate)
+        self.settings.corners_button.pressed.connect(self._put_brush_away)
+        self.comparison.applied.connect(self._reestimate)
+        self.learning.learned.connect(current.follow)
+        self.learning.suggested.connect(browser.suggest)
         self.lights.picked.connect(browser.go_to)
         self.lights.toggled.connect(self._on_lights_toggled)
-        self.lights_button.clicked.connect(self._show_lights)
-        panel.keyed["next"].clicked.connect(lambda: browser.step(1))
-        panel.keyed["previous"].clicked.connect(lambda: browser.step(-1))
-        panel.keyed["accept"].clicked.connect(lambda: self._judge(ACCEPTED))
-        panel.keyed["reject"].clicked.connect(lambda: self._judge(REJECTED))
-        panel.keyed["original"].toggled.connect(self.stage.show_original)
-        panel.keyed["undo"].clicked.connect(self._undo)
-        for kind, each in panel.draw.items():
-            each.clicked.connect(lambda on, kind=kind: self._draw(kind if on else None))
-        panel.method.activated.connect(self._use_method)
-        panel.copy.clicked.connect(self._copy)
-        panel.paste.clicked.connect(self._paste)
-        panel.reset.clicked.connect(self._reset)
-        panel.note.editingFinished.connect(self._store_note)
-        panel.note.returnPressed.connect(browser.table.setFocus)
+        for each in self.panel.draw.values():
+            each.pressed.connect(self.lights.leave)
+        # Else a button that gets disabled passes the focus to a text box, which takes the keys.
+        buttons = [self.settings.apply_button, *self.learning.findChildren(QPushButton)]
+        for each in (*self.runs.findChildren(QPushButton), *buttons):
+            each.clicked.connect(self._focus_table)
 
     def showEvent(self, event: QShowEvent | None) -> None:
         self._keys.bind()
-        if self.stage.shown is None:
+        if self.current.shown is None:
             self._load()
 
     def hideEvent(self, event: QHideEvent | None) -> None:
         self._keys.release()
-        self._store_note()
+        self.panel.store_typing()
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        spare = self.height() - HEIGHT_BESIDES_TABLE * self.fontMetrics().height()
+        share = max(spare, round(LEAST_TABLE_SHARE * self.height()))
+        self.browser.setFixedHeight(max(share, self.browser.minimumSizeHint().height()))
 
     def _on_close(self) -> None:
         self._keys.release()
-        self._store_note()
+        self.panel.store_typing()
         self.runs.task_bar.cancel_button.click()
-        self._clear()
+        self.lights.leave()
+        self.current.show(None)
+
+    def _focus_table(self) -> None:
+        self.browser.table.setFocus()
+
+    def _show_form(self, wanted: bool) -> None:
+        """The form takes the place of the review, as there is no room for both."""
+        if self.changes.collection is None:
+            self.runs.new_button.setChecked(True)
+            return
+        self._form.setVisible(wanted)
+        self._review.setVisible(not wanted)
 
     def _settle(self) -> Future:
-        self._store_note()
+        self.panel.store_typing()
         self._recent.clear()
         return self.changes.barrier()
 
     def _on_opened(self, collection: Collection, rows: list[Row]) -> None:
-        self._store_note()
-        previous, self._collection = self._collection, collection
+        self.panel.store_typing()
+        previous = self.changes.collection
         same = previous is not None and previous.output == collection.output
-        if previous:
-            self.changes.add(previous.close)
+        self.changes.open(collection)
         if not same:
             self._recent.clear()
-            self.panel.paste.setEnabled(False)
+            self.panel.start_over()
+            self.learning.start_over()
         self.lights.leave()
-        self._review.show()
+        was_hidden = self._review.isHidden()
+        self.runs.new_button.setChecked(False)
         self.browser.set_rows([self._recent.get(row.file, row) for row in rows], keep_place=same)
-        if not same:  # else the rest of a note that is being typed would act as keys
-            self.browser.table.setFocus()
+        if was_hidden or not same:  # else the rest of a note that is being typed would act as keys
+            self._focus_table()
+
+    def _set_reviewer(self, name: str) -> None:
+        self.changes.reviewer = name.strip()
 
     def _on_moved(self) -> None:
-        self._store_note()
-        self._describe()
+        self.panel.store_typing()
         self._load()
 
-    def _describe(self) -> None:
+    def _load(self) -> None:
         row = self.browser.current
-        self._described = row.file if row else None
-        self.panel.show_row(row)
-
-    def _load(self, *, reread: bool = True, keep_strokes: bool = False) -> None:
-        row, shown = self.browser.current, self._shown()
-        if row is None or self._collection is None or not self.isVisible():
-            self._clear()
-            return
-        image = shown.image if shown and not reread else None
-        task = partial(load, self._collection, row, image)
-        self.loader.start(task, partial(self._show, keep_strokes=keep_strokes))
-
-    def _shown(self) -> Shown | None:
-        """What is on the stage, if that is the current row's image."""
-        row, shown = self.browser.current, self.stage.shown
-        return shown if row and shown and shown.row.file == row.file else None
-
-    def _show(self, shown: Shown, *, keep_strokes: bool) -> None:
-        self.panel.keyed["original"].setChecked(False)
-        is_new = self._shown() is None or self.stage.source is None
-        if not self.stage.can_reuse(shown):
-            self.brush.remove()
-        self.stage.show(shown)
-        if keep_strokes and self.brush.layer:
-            self.brush.take_up()
+        if row is None or not self.isVisible():
+            self.lights.leave()
+            self.current.show(None)
         else:
-            self.brush.reset()
-        if is_new:
-            self._viewer.reset_view()
+            self.current.show(row.file)
 
-    def _clear(self) -> None:
-        self.loader.cancel()
-        self.lights.leave()
-        self.brush.remove()
-        self.stage.clear()
+    def _on_stored(self, rows: list[Row]) -> None:
+        self._recent.update((row.file, row) for row in rows)
+        self.browser.update_rows(rows)
+        self._describe()
+
+    def _describe(self) -> None:
+        row, shown = self.browser.current, self.current.shown
+        self.panel.show_row(row)
+        self.details.show_row(row, shown and shown.result)
 
     def _on_unreadable(self, cause: str) -> None:
-        self._clear()
-        self.panel.doubts.say(cause, ERROR)
-
-    def _change(self, change: Change, then: Callable[[list[Row]], None] | None = None) -> None:
-        """Store a change, and show it in the table. `then` is given the changed rows."""
-        collection = self._collection
-        assert collection is not None
-
-        def show(rows: list[Row]) -> None:
-            if self._collection and self._collection.output == collection.output:
-                self._recent.update((row.file, row) for row in rows)
-                self.browser.update_rows(rows)
-                self._describe()
-                if then:
-                    then(rows)
-
-        self.runs.message.say("")
-        self.changes.add(partial(change, collection), show)
-
-    def _relight(self, rows: list[Row], *, keep_strokes: bool = False) -> None:
-        if any(row.file == self._described for row in rows):
-            self._load(reread=False, keep_strokes=keep_strokes)
-
-    def _on_change_failed(self, cause: str) -> None:
-        self.runs.message.say(cause, ERROR)
-        if self._shown():
-            self.brush.reset()
-
-    def _store_note(self) -> None:
-        box, file = self.panel.note, self._described
-        if box.isModified() and file is not None:
-            box.setModified(False)
-            note = box.text()
-            self._change(lambda collection: collection.set_note(file, note))
-
-    def _judge(self, state: str) -> None:
-        files = self.browser.selected()
-        self._store_note()
-        self._change(lambda collection: collection.set_state(files, state))
-        if len(files) == 1:
-            self.browser.step(1)
-
-    def _undo(self) -> None:
-        undone = None
-
-        def undo(collection: Collection) -> list[Row]:
-            nonlocal undone
-            undone = collection.last_change
-            return collection.undo()
-
-        def follow(rows: list[Row]) -> None:
-            if rows and all(row.file != self._described for row in rows):
-                self.browser.go_to(rows[0].file)
-            else:
-                self._relight(rows)
-            self.runs.message.say(f"Undone: {undone}." if undone else "There is nothing to undo.")
-
-        self._store_note()
-        self._change(undo, follow)
-
-    def _draw(self, kind: str | None) -> None:
         self.lights.leave()
-        self.brush.kind = kind
-        for own, each in self.panel.draw.items():
-            each.setChecked(own == kind)
-        if self._shown() and self.stage.source:
-            self.brush.reset()
-        else:
-            self._load()
+        self.details.advice.say(cause, ERROR)
 
-    def _on_stroke(self, kind: str, drawn: Region) -> None:
-        if shown := self._shown():  # else the image is on its way out
-            fix = partial(fix_by_region, shown=shown, kind=kind, drawn=drawn)
-            self._change(fix, partial(self._relight, keep_strokes=True))
+    def _reestimate(self, arguments: dict[str, Any]) -> None:
+        method = METHODS.get(arguments.get("method", ""))
+        shown, progress = self.current.shown, self.changes.progress
+        if method and method.needs_mask and shown and NEUTRAL not in shown.marks:
+            self._remedy("reference")
+            return
+        self.panel.fix(lambda run, files: run.reestimate(files, progress=progress, **arguments))
 
-    def _use_method(self, place: int) -> None:
-        method, row = self.panel.method.itemText(place), self.browser.current
-        self.panel.method.setCurrentIndex(0)
-        self.browser.table.setFocus()
-        if place and row:
-            self._change(partial(fix_by_method, file=row.file, method=method), self._relight)
+    def _remedy(self, remedy: str) -> None:
+        """Do what a warning's button offers, for the selected rows."""
+        self.lights.leave()
+        self._focus_table()
+        match remedy:
+            case "reference":
+                self.panel.take_brush(NEUTRAL)
+                self.message.say("Drag over something white or gray in the image.")
+            case "mask":
+                self.panel.take_brush(EXCLUDED)
+                self.message.say("Drag over the part that the light should not be taken from.")
+            case "corners":
+                self._put_brush_away()
+                self.pages.setCurrentWidget(self.settings)
+                self.settings.place_corners()
+            case "compare":
+                self.pages.setCurrentWidget(self.comparison)
+            case "black_level" | "white_level":
+                self.pages.setCurrentWidget(self.settings)
+                self.settings.form.ask_for(getattr(self.settings.form, remedy))
+            case "srgb":
+                self._reestimate({"encoding": "srgb"})
+            case method:
+                self._reestimate({"method": method})
 
-    def _copy(self) -> None:
-        if row := self.browser.current:
-            self._copied = row.file
-            self.panel.paste.setEnabled(True)
-            self.runs.message.say(f"Copied the light of {row.name}. Select rows, and paste it.")
-
-    def _paste(self) -> None:
-        source, files = self._copied, self.browser.selected()
-        self._change(lambda collection: collection.copy_light(source, files), self._relight)
-
-    def _reset(self) -> None:
-        files = self.browser.selected()
-        self._change(lambda collection: collection.clear_light(files), self._relight)
+    def _put_brush_away(self) -> None:
+        self.panel.take_brush(None)
 
     def _show_lights(self, wanted: bool) -> None:
         if not wanted:
@@ -286,14 +232,14 @@ class ReviewWidget(QWidget):
         try:
             outliers = self.lights.enter(model.rows[file] for file in model.listed)
         except MsgpError as error:
-            self.lights_button.setChecked(False)
-            self.runs.message.say(str(error), ERROR)
+            self.browser.lights_button.setChecked(False)
+            self.message.say(str(error), WARNING)
             return
-        self.runs.message.say(
+        self.message.say(
             f"Each point is an image's light; pink ones ({outliers:,}) lie far from the typical "
             "light. Click a point to open its image; drag to turn, scroll to zoom."
         )
 
     def _on_lights_toggled(self, active: bool) -> None:
-        self.lights_button.setChecked(active)
-        self.runs.message.say("")
+        self.browser.lights_button.setChecked(active)
+        self.message.say("")

@@ -1,0 +1,193 @@
+"""A row's own light and settings. Whatever sets them, what is shown is what is saved."""
+
+import imagecodecs
+import numpy as np
+import pytest
+from charts import CROSSTALK, clutter, corners_at, noisy, with_chart
+from qtpy.QtCore import Qt
+from scenes import COOL, WARM, as_uint8, as_uint16, scene
+
+import napari_msgp as msgp
+from napari_msgp import angular_error, estimate, read_image
+from napari_msgp.collection.rows import EXCLUDED, NEUTRAL
+from napari_msgp.viewer.layers.recipes import recipe_of
+
+
+def light_of(user, file):
+    return user.stored()[file].light.illuminant
+
+
+@pytest.mark.parametrize("settings", [{"method": "gray-world"}, {"encoding": "srgb"}])
+def test_a_result_from_outside_review_is_what_accept_and_export_save(user, settings):
+    user.choose("card.png")
+    found = msgp.run(user.viewer, "card.png", **settings)
+    user.settle()
+    assert "now the fix of card.png" in user.message
+    shown = np.array(user.viewer.layers["card.png corrected"].data)
+    user.click(user.panel.keyed["accept"])
+    assert recipe_of(user.viewer.layers[0]).encoding == "auto"
+    user.choose("card.png")
+    assert angular_error(light_of(user, "card.png"), found) < 1e-6
+    np.testing.assert_array_equal(user.export_what_is_shown(), shown)
+
+
+def test_a_light_for_each_frame_cannot_be_stored_and_does_not_stay_on_screen(user, images):
+    np.save(images / "stack.npy", as_uint16(np.stack([scene(WARM), scene(COOL), scene(WARM)])))
+    user.click(user.runs.resume_button)
+    user.choose("stack.npy")
+    msgp.run(user.viewer, "stack.npy", frames="each")
+    user.settle()
+    assert "one light for a stack" in user.message and not user.row("stack.npy").is_fixed
+    user.export_what_is_shown()
+
+
+def test_one_image_gets_its_own_encoding_and_levels(user, images):
+    imagecodecs.imwrite(images / "linear.png", np.uint8(255 * scene(WARM)))
+    imagecodecs.imwrite(images / "raised.png", as_uint16(scene(WARM), 12_000) + 4000)
+    user.click(user.runs.resume_button)
+    user.turn_to(user.settings)
+    form = user.settings.form
+    user.choose("linear.png")
+    assert "srgb (assumed)" in user.heading
+    assert angular_error(light_of(user, "linear.png"), WARM) > 5
+    form.encoding.value = "linear"
+    user.click(user.settings.apply_button)
+    assert "read as linear" in user.heading and "assumed" not in user.heading
+    assert angular_error(light_of(user, "linear.png"), WARM) < 1.5
+    assert user.viewer.layers["linear.png"].gamma < 0.5
+    user.export_what_is_shown()
+
+    user.choose("raised.png")
+    assert form.encoding.value == "auto"
+    user.enter("4000", form.black_level.widget.native)
+    user.click(user.settings.apply_button)
+    assert "black 4000" in user.heading and angular_error(light_of(user, "raised.png"), WARM) < 1
+    user.export_what_is_shown()
+
+
+def test_a_method_goes_to_all_selected_rows_and_leaves_them_their_encodings(user, images):
+    user.choose("warm1.png")
+    user.turn_to(user.settings)
+    user.settings.form.encoding.value = "srgb"
+    user.click(user.settings.apply_button)
+    user.choose("broken.png", "card.png", "warm1.png")
+    user.settings.form.method.value = "shades-of-gray"
+    user.settings.form.control("norm").value = 3
+    user.use_method("shades-of-gray")
+    assert "broken.png was not changed" in user.message
+    for file, encoding in (("card.png", "auto"), ("warm1.png", "srgb")):
+        expected = estimate(read_image(images / file), "shades-of-gray", norm=3, encoding=encoding)
+        assert angular_error(light_of(user, file), expected) < 1e-4
+    user.click(user.panel.keyed["undo"])
+    assert {row.light.method for row in user.stored().values() if row.light} == {"msgp"}
+
+
+def test_a_typed_light_for_many_rows_and_a_mistyped_one(user):
+    user.choose("warm1.png", "warm2.png")
+    user.enter("bright", user.panel.light)
+    assert "bright" in user.message and not user.row("warm1.png").is_fixed
+    user.enter("0.55, 0.8, 1", user.panel.light)
+    assert all(angular_error(light_of(user, f"warm{n}.png"), COOL) < 1e-4 for n in (1, 2))
+    user.export_what_is_shown()
+
+
+def test_a_pasted_light_that_clips_warns_and_gains_no_confidence(user, images):
+    imagecodecs.imwrite(images / "cool.png", as_uint8(np.minimum(1.8 * scene(COOL), 0.95)))
+    user.click(user.runs.resume_button)
+    before = user.row("cool.png").confidence
+    user.choose("warm1.png")
+    user.click(user.panel.copy)
+    user.choose("warm3.png", "cool.png")
+    user.click(user.panel.paste)
+    assert light_of(user, "warm3.png") == light_of(user, "warm1.png")
+    assert "clipped" in user.advice.text() and user.row("cool.png").confidence < before / 2
+    user.browser.filter.setCurrentText("Fixed")
+    assert sorted(user.browser.model.listed) == ["cool.png", "warm3.png"]
+    user.press("M3", on=user.browser.search)
+    user.click(user.panel.reset)
+    assert [file for file, row in user.stored().items() if row.is_fixed] == ["cool.png"]
+
+
+def test_the_comparison_follows_the_region_and_a_click_applies_a_method(user, images):
+    page, image = user.widget.comparison, read_image(images / "card.png")
+    user.choose("card.png")
+    user.turn_to(page)
+    assert angular_error(page.table.estimates["gray-world"], estimate(image, "gray-world")) < 1e-4
+    user.click(user.panel.draw[EXCLUDED])
+    brush = user.viewer.layers[EXCLUDED]
+    brush.paint_polygon([(0, 128), (0, 191), (95, 191), (95, 128)], 1)
+    user.settle()
+    without_card = estimate(image, "gray-world", brush.data == 0)
+    assert angular_error(page.table.estimates["gray-world"], without_card) < 1e-4
+
+    (item,) = page.table.findItems("gray-world", Qt.MatchFlag.MatchExactly)
+    place = page.table.visualItemRect(item).center()
+    user.qtbot.mouseClick(page.table.viewport(), Qt.MouseButton.LeftButton, pos=place)
+    user.settle()
+    assert angular_error(light_of(user, "card.png"), without_card) < 1e-4
+    user.choose("warm1.png")
+    assert not user.viewer.layers[EXCLUDED].data.any()
+
+
+def test_a_stroke_that_gives_no_light_changes_nothing(user, images):
+    imagecodecs.imwrite(images / "black.png", np.zeros((96, 128, 3), np.uint16))
+    user.click(user.runs.resume_button)
+    user.choose("black.png")
+    user.click(user.panel.draw[NEUTRAL])
+    user.viewer.layers[NEUTRAL].paint((30, 30), 1)
+    user.settle()
+    assert "black.png was not changed" in user.message
+    assert user.stored()["black.png"].state == "unreviewed"
+    assert not user.viewer.layers[NEUTRAL].data.any()
+
+
+def test_the_remedies_of_a_warning_are_buttons(user, images):
+    imagecodecs.imwrite(images / "widened.png", as_uint8(scene(WARM)) * np.uint16(257))
+    imagecodecs.imwrite(images / "red.png", as_uint16(scene([1, 0.1, 0.03])))
+    user.click(user.runs.resume_button)
+    user.choose("widened.png")
+    user.click(user.advice.buttons["srgb"])
+    assert angular_error(light_of(user, "widened.png"), WARM) < 1.5
+    assert not user.advice.buttons["srgb"].isVisible()
+    user.choose("red.png")
+    user.click(user.advice.buttons["reference"])
+    assert user.viewer.layers.selection.active.mode == "paint"
+    user.click(user.advice.buttons["black_level"])
+    assert user.widget.focusWidget() is user.settings.form.black_level.widget.native
+
+
+def test_chart_corners_are_placed_by_hand_and_the_matrix_is_shown_as_saved(user, images):
+    corners = corners_at()
+    photo = noisy(0.8 * with_chart(clutter(), corners) @ CROSSTALK.T * WARM)
+    imagecodecs.imwrite(images / "chart.png", as_uint16(photo))
+    user.click(user.runs.resume_button)
+    user.choose("chart.png")
+    user.turn_to(user.settings)
+    user.click(user.settings.corners_button)
+    user.viewer.layers["chart.png chart corners"].data = [corners[:, ::-1]]
+    user.settings.form.control("matrix").value = True
+    user.click(user.settings.apply_button)
+    light = user.stored()["chart.png"].light
+    assert light.parts == ("gains", "matrix") and light.delta_e[1] < light.delta_e[0] / 3
+    user.turn_to(user.widget.details)
+    assert user.widget.details.chart.isVisible() and "ΔE" in user.widget.details.facts.text()
+    assert "chart.png chart corners" not in user.layer_names
+    user.export_what_is_shown()
+
+
+def test_a_run_with_a_blank_frame_shows_its_field_also_under_a_typed_light(newcomer, tmp_path):
+    user, form, folder = newcomer, newcomer.runs.form, tmp_path / "slides"
+    folder.mkdir()
+    shading = np.linspace(0.5, 1, 128)[:, None] * np.ones((96, 1, 1))
+    imagecodecs.imwrite(tmp_path / "blank.png", as_uint16(0.8 * shading * WARM))
+    imagecodecs.imwrite(folder / "a.png", as_uint16(0.6 * shading * scene(WARM)))
+    user.press(str(folder), on=form.source.line_edit.native)
+    form.method.control("flat").value = str(tmp_path / "blank.png")
+    user.click(form.run_button)
+    for typed in ("", "1, 0.8, 0.5"):
+        user.enter(typed, user.panel.light)
+        gain = user.export_what_is_shown()[..., 1] / scene(WARM)[..., 1]
+        assert gain[:, 10].mean() == pytest.approx(gain[:, -10].mean(), rel=0.03)
+    msgp.run(user.viewer, "a.png", method="gray-world")
+    user.settle()
+    user.export_what_is_shown()
