@@ -1,7 +1,9 @@
 """How a batch compares with the bare JPEG codec, and how it grows with the number of files.
 
-python tests/benchmarks/batch.py speed [--image PHOTO] [--count 200] [--rounds 3] [--method msgp]
+python tests/benchmarks/batch.py speed [--image PHOTO] [--count 200] [--rounds 3] [--method auto]
 python tests/benchmarks/batch.py scale [--counts 1000 10000] [--mode collection]
+
+The target for `speed` with the method `auto` is 1.5 times the codec, or less.
 """
 
 import argparse
@@ -92,7 +94,7 @@ def speed(scratch, options):
     make_jpegs(folder, options.image, options.count, 1500, 2000)
     size = statistics.mean(path.stat().st_size for path in folder.rglob("*.jpg")) / 1e6
     print(f"{options.count} JPEGs of 2000×1500, {size:.1f} MB each, on {usable_cores()} cores")
-    jobs = {"codec only": ("recode", folder), "batch": ("batch", folder)}
+    jobs = {"codec only": ("recode", folder), options.method: ("batch", folder)}
     compare(jobs, ["time (s)", "CPU time (s)", "time with start-up (s)"], options)
 
 
@@ -124,7 +126,7 @@ def main():
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--counts", type=int, nargs=2, default=[1000, 10_000])
     parser.add_argument("--mode", default="image")
-    parser.add_argument("--method", default="msgp")
+    parser.add_argument("--method", default="auto")
     parser.add_argument("--folders", type=Path, nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.folders:

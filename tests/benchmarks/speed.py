@@ -1,18 +1,21 @@
 """Time `estimate` plus `correct` beside OpenCV's white balances, the plain version and a copy.
 
-    python tests/benchmarks/speed.py [PHOTO]
+    python tests/benchmarks/speed.py [PHOTO] [--quick]
 
 The photo, by default scikit-image's motorcycle, is enlarged, given a cast and some sensor noise.
+The targets are GrayworldWB's time or less: for `msgp` on uint16, and for `auto` on 24 MP uint8.
 """
 
+import argparse
 import sys
 import time
 import tracemalloc
+from functools import partial
 from pathlib import Path
 
 import cv2
 import numpy as np
-import skimage.data
+from skimage.data import stereo_motorcycle
 
 import napari_msgp as msgp
 from napari_msgp.color.transfer import SRGB
@@ -21,6 +24,9 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import plain
 
 SIZES = {3: (2000, 1500), 24: (6000, 4000), 30: (6320, 4740)}
+IMAGES = [(3, "uint16"), (24, "uint16"), (24, "uint8"), (3, "uint8"), (24, "float32")]
+METHODS = ["auto", "msgp"]
+PEERS = ["GrayworldWB", "LearningBasedWB", "copy"]
 
 
 def picture(photo, megapixels, dtype):
@@ -33,17 +39,20 @@ def picture(photo, megapixels, dtype):
 
 
 def ours(image, method="msgp"):
-    return msgp.correct(image, msgp.estimate(image, method))
+    """`auto` is timed as a batch runs it: without the maps, which only show its evidence."""
+    return msgp.correct(image, msgp.estimate(image, method, maps=method != "auto"))
 
 
-def contenders(image):
-    runs = {"msgp": lambda: ours(image), "msgp-plus": lambda: ours(image, "msgp-plus")}
-    if image.dtype.kind == "u":  # OpenCV takes no floats
-        gray_world, learned = cv2.xphoto.createGrayworldWB(), cv2.xphoto.createLearningBasedWB()
-        learned.setRangeMaxVal(np.iinfo(image.dtype).max)
-        runs["GrayworldWB"] = lambda: gray_world.balanceWhite(image)
-        runs["LearningBasedWB"] = lambda: learned.balanceWhite(image)
-    return {**runs, "copy": image.copy}
+def peers(image):
+    if image.dtype.kind == "f":  # OpenCV takes no floats
+        return {"copy": image.copy}
+    gray_world, learned = cv2.xphoto.createGrayworldWB(), cv2.xphoto.createLearningBasedWB()
+    learned.setRangeMaxVal(np.iinfo(image.dtype).max)
+    return {
+        "GrayworldWB": lambda: gray_world.balanceWhite(image),
+        "LearningBasedWB": lambda: learned.balanceWhite(image),
+        "copy": image.copy,
+    }
 
 
 def seconds(run):
@@ -62,35 +71,57 @@ def medians(runs, rounds):
     return {name: np.median(values) for name, values in times.items()}
 
 
-def extra_memory(image):
+def extra_memory(image, method):
     tracemalloc.start()
-    found = msgp.estimate(image)
-    msgp.correct(image, found)
+    ours(image, method)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / image.nbytes
 
 
-def main():
-    photo = (
-        msgp.read_image(sys.argv[1]).data if sys.argv[1:] else skimage.data.stereo_motorcycle()[0]
-    )
-    peers = ["GrayworldWB", "LearningBasedWB", "copy", "msgp-plus"]
-    print("| Image | msgp (ms) |", *(f"÷ {peer} |" for peer in peers), "Extra memory ÷ input |")
-    print("|---" * 7 + "|")
-    for dtype in ("uint16", "uint8", "float32"):
-        for megapixels in SIZES if dtype == "uint16" else (3, 24):
-            image = picture(photo, megapixels, dtype)
-            times = medians(contenders(image), rounds=20 if megapixels == 3 else 4)
-            ratios = [f"{times['msgp'] / times[p]:.2f}" if p in times else "–" for p in peers]
-            cells = [f"{megapixels} MP {dtype}", f"{times['msgp'] * 1e3:.1f}", *ratios]
-            print("|", " | ".join(cells), f"| {extra_memory(image):.2f} |", flush=True)
+def print_rows(name, image, rounds):
+    runs = {method: partial(ours, image, method) for method in METHODS}
+    times = medians(runs | peers(image), rounds)
+    for method in METHODS:
+        ratios = [f"{times[method] / times[peer]:.2f}" if peer in times else "–" for peer in PEERS]
+        cells = [name, f"`{method}`", f"{times[method] * 1e3:.0f}", *ratios]
+        print("|", " | ".join(cells), f"| {extra_memory(image, method):.2f} |", flush=True)
 
+
+def print_scaling(photo):
     small, large = (picture(photo, megapixels, "uint16") for megapixels in (3, 30))
-    times = medians({3: lambda: ours(small), 30: lambda: ours(large)}, rounds=8)
+    times = medians({3: lambda: ours(small), 30: lambda: ours(large)}, rounds=4)
     print(f"\n30 MP ÷ 3 MP, uint16: {times[30] / times[3]:.1f}")
     slow = seconds(lambda: plain.correct(small, plain.msgp(small)))
     print(f"Plain NumPy and SciPy version ÷ msgp, 3 MP uint16: {slow / times[3]:.0f}")
+
+
+def print_whole_correction(photo):
+    image, gains = picture(photo, 3, "uint8"), [0.8, 1, 1.6]
+    field = np.random.default_rng(0).uniform(0.9, 1.1, (48, 64, 3))
+    whole = msgp.Correction(gains, field, np.eye(3) * 1.2 - 0.2 / 3)
+    corrections = {"gains": msgp.Correction(gains), "whole": whole}
+    times = medians({name: partial(msgp.correct, image, c) for name, c in corrections.items()}, 3)
+    print(
+        f"`correct` with a field and a matrix, 3 MP uint8: {times['whole'] * 1e3:.0f} ms,", end=""
+    )
+    print(f" {times['whole'] / times['gains']:.0f} times as long as with gains alone")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("photo", nargs="?")
+    parser.add_argument("--quick", action="store_true", help="only the rows that have a target")
+    options = parser.parse_args()
+    photo = msgp.read_image(options.photo).data if options.photo else stereo_motorcycle()[0]
+    print("| Image | Method | Time (ms) |", *(f"÷ {p} |" for p in PEERS), "Extra memory ÷ input |")
+    print("|---" * 7 + "|")
+    for megapixels, dtype in IMAGES[: 3 if options.quick else None]:
+        image = picture(photo, megapixels, dtype)
+        print_rows(f"{megapixels} MP {dtype}", image, rounds=20 if megapixels == 3 else 3)
+    if not options.quick:
+        print_scaling(photo)
+        print_whole_correction(photo)
 
 
 if __name__ == "__main__":

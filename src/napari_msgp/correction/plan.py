@@ -78,7 +78,8 @@ class Plan:
         self, pixels: NDArray, out: NDArray, frame: tuple[int, ...], window: Window
     ) -> int:
         """`apply` in NumPy, for any correction and type. The kernels copy it for plain gains."""
-        stored = pixels[..., :3].astype(np.float32 if self.dtype.itemsize <= 2 else np.float64)
+        precision: type[np.floating] = np.float32 if self.dtype.itemsize <= 2 else np.float64
+        stored = pixels[..., :3].astype(precision)
         linear = self.correction.balanced(self._decoded(pixels, stored), frame, window)
         is_over = self._fade_highlights(stored, linear)
         linear = self.correction.mixed(linear)
@@ -98,11 +99,22 @@ class Plan:
         return int(np.count_nonzero(is_over & _in_any_channel(stored < self._blown)))
 
     def _decoded(self, pixels: NDArray, stored: NDArray[np.floating]) -> NDArray[np.floating]:
-        linear = self.levels.to_linear(stored)
+        if self._decoding is None:
+            linear = self.levels.to_linear(stored)
+        else:
+            linear = self._decoding.take(pixels[..., :3])
         if self.nodata is not None and self.correction.matrix is not None:
             # One missing value, such as -9999, must not swamp the channels that it is mixed into.
             np.clip(linear, 0, 1, out=linear, where=pixels[..., :3] == self.nodata)
         return linear
+
+    @cached_property
+    def _decoding(self) -> NDArray[np.float32] | None:
+        """Linear light for each code, where one table for all channels can replace a power."""
+        curve = self.levels.curve
+        if self.dtype not in (np.uint8, np.uint16) or curve.is_linear or curve.samples:
+            return None
+        return self.levels.table(self.dtype)[:, 0].astype(np.float32)
 
     def _fade_highlights(self, stored: NDArray, linear: NDArray) -> NDArray[np.bool_]:
         """Change `linear` in place, and return which pixels were cut at the ceiling for it."""
@@ -140,8 +152,8 @@ class Plan:
         return is_linear_rgb and self.dtype in (np.uint16, np.float32)
 
     def _apply_compiled(self, pixels: NDArray, out: NDArray) -> int:
-        values, channels = read_only(np.require(pixels, None, "CA")).reshape(-1), pixels.shape[-1]
-        target, black = out.reshape(-1), self.levels.black
+        values = read_only(np.require(pixels, None, ["C", "A"])).reshape(-1)
+        target, channels, black = out.reshape(-1), pixels.shape[-1], self.levels.black
         if self._is_scalable(channels):
             blown = min(self._blown, largest_value(self.dtype))
             gains = self.correction.gains

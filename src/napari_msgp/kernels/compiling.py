@@ -23,7 +23,7 @@ _INSIDE_ONLY: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": 
 
 def kernel(function: Callable[..., Any], **changes: Any) -> Callable[..., Any]:
     """Compile on first use, and keep the code on disk where a folder can be written."""
-    options = _OPTIONS | {"no_cfunc_wrapper": True} | changes
+    options: dict[str, Any] = _OPTIONS | {"no_cfunc_wrapper": True} | changes
     try:
         compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install folder nor the user's cache is writable

@@ -76,8 +76,9 @@ def plain_grayness(linear: Floats, contrast: str = "log") -> Floats:
     delta = local_contrast(linear, contrast)  # Step 1
     angles = angle_to_gray(delta)  # Step 2
     # Section 4.2's local averaging, in which the neighbours of unknown pixels hardly count.
-    weights = np.where(np.isnan(angles), UNKNOWN_WEIGHT, 1)
-    return local_mean(np.nan_to_num(angles, nan=LARGEST_ANGLE) * weights) / local_mean(weights)
+    is_unknown = np.isnan(angles)
+    weights = np.where(is_unknown, UNKNOWN_WEIGHT, 1)
+    return local_mean(np.where(is_unknown, LARGEST_ANGLE, angles) * weights) / local_mean(weights)
 
 
 def local_contrast(linear: Floats, contrast: str = "log") -> Floats:
