@@ -71,6 +71,8 @@ contributions:
       filename_patterns: [
         '*.png', '*.jpg', '*.jpeg', '*.jpe', '*.jfif', '*.tif', '*.tiff', '*.btf', '*.tf2', '*.tf8',
         '*.svs', '*.bmp', '*.webp', '*.npy', '*.zarr', '*.mpo', '*.qptiff', '*.scn', '*.ndpi', '*.bif',
+        '*.avif', '*.heic', '*.heif', '*.hif', '*.jxl', '*.jp2', '*.j2k', '*.j2c', '*.jpx', '*.jpf',
+        '*.exr', '*.dcm', '*.dicom', '*.czi', '*.mrxs', '*.vms', '*.vmu', '*.svslide',
         '*.3fr', '*.arw', '*.cr2', '*.cr3', '*.crw', '*.dcr', '*.dng', '*.erf', '*.iiq', '*.kdc',
         '*.mef', '*.mos', '*.mrw', '*.nef', '*.nrw', '*.orf', '*.pef', '*.raf', '*.raw', '*.rw2',
         '*.rwl', '*.sr2', '*.srf', '*.srw']

@@ -13,6 +13,12 @@ from scenes import as_uint8, as_uint16, scene
 LINEAR = as_uint16(scene())
 PICTURE = as_uint8(scene())
 WIDENED = PICTURE.astype(np.uint16) * 257
+RAMP = np.linspace(
+    np.linspace((0.2, 0.5, 0.7), (0.8, 0.6, 0.4), 24),
+    np.linspace((0.3, 0.2, 0.2), (0.6, 0.3, 0.5), 24),
+    16,
+)
+RAMP_8, RAMP_16 = np.uint8(np.round(RAMP * 255)), np.uint16(np.round(RAMP * 65535))
 SRGB_PROFILE = imagecodecs.cms_profile("srgb")
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -39,6 +40,28 @@ class UncompressedArray:
     def __getitem__(self, key: Any) -> NDArray:
         mapped = np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order)
         return np.array(mapped[key], order="C")
+
+
+@dataclass(frozen=True)
+class RegionArray:
+    """An array made of a function that reads a box, given a range along each axis."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    read: Callable[..., NDArray]
+
+    def __getitem__(self, key: tuple[slice | int, ...]) -> NDArray:
+        box, within = [], list[slice | int]()
+        for axis, size in enumerate(self.shape):
+            picked = range(size)[key[axis]] if axis < len(key) else range(size)
+            if isinstance(picked, range):
+                box.append(range(picked.start, picked.stop))
+                within.append(slice(None, None, picked.step))
+            else:
+                box.append(range(picked, picked + 1))
+                within.append(0)
+        block = self.read(*box) if all(box) else np.empty([len(it) for it in box], self.dtype)
+        return block[tuple(within)]
 
 
 class _FileArray:

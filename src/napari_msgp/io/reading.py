@@ -33,17 +33,33 @@ def read_image(
     Parameters
     ----------
     path
-        A PNG, JPEG, TIFF, SVS, BMP, WebP, ``.npy`` or camera RAW file, or an OME-Zarr folder.
+        A photograph, a camera RAW file, a TIFF of any kind, a whole slide or an OME-Zarr folder.
+        The content decides the format. docs/formats.md lists them all.
     encoding
         "auto" takes the file's own transfer curve. "srgb", "linear" or a gamma overrides it.
     max_pixels
         The most pixels to read into memory: by default ``MSGP_MAX_PIXELS``, or 500 million.
         Pyramids and very large files are read on demand, and the limit is then for one tile.
 
+    Returns
+    -------
+    ColorImage
+        The pixels as ``.data``, with what the file says of them: their curve, primaries, levels,
+        smaller copies and ``.metadata``. ``.warnings`` names whatever was left out or in doubt.
+
     Raises
     ------
     MsgpError
         With the file's name and the cause, if it is unreadable, damaged, too large or not RGB.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_msgp as msgp
+    >>> msgp.write_image("gray card.png", np.full((4, 6, 3), 118, np.uint8))
+    >>> image = msgp.read_image("gray card.png")
+    >>> image.shape, image.encoding
+    ((4, 6, 3), 'srgb')
     """
     path, override = Path(path), parse_encoding(encoding)
     stored = read_color_header(path)

@@ -48,6 +48,30 @@ def write_image(
         Whether to replace an existing file. The image's own source is never replaced.
     progress
         Called with the share that is done.
+
+    Returns
+    -------
+    None
+
+    Warns
+    -----
+    UserWarning
+        For whatever the format cannot hold, such as a bit depth or a kind of metadata.
+
+    Raises
+    ------
+    MsgpError
+        If the file exists, is the image's source, or cannot be written. Nothing is then changed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_msgp as msgp
+    >>> card = np.random.default_rng(0).random((64, 64, 1)) * (0.9, 0.6, 0.3)
+    >>> estimate = msgp.estimate(card, "gray-world")
+    >>> msgp.write_image("balanced.tif", msgp.correct(card, estimate), estimate)
+    >>> msgp.read_image("balanced.tif").metadata["record"]["method"]
+    'gray-world'
     """
     for note in save_image(path, image, estimate, overwrite=overwrite, progress=progress):
         warnings.warn(f"{Path(path).name}: {note}", stacklevel=2)

@@ -45,7 +45,10 @@ _TABLE_SUM_AT_50 = 3688  # Of the standard's luminance table, which libjpeg scal
 
 
 def read_header(path: Path) -> StoredImage:
-    content = path.read_bytes()
+    return describe(path.read_bytes())
+
+
+def describe(content: bytes) -> StoredImage:
     segments, scan = _segments(content)
 
     def every(marker: int, prefix: bytes = b"") -> list[bytes]:

@@ -74,7 +74,7 @@ def read_header(path: Path) -> StoredImage:
         metadata={
             "format": RAW.name,
             "exif": block,
-            "unkept": ["maker notes" if block else "EXIF"],
+            "unkept": ["the camera's private tags" if block else "EXIF"],
         },
     )
 

@@ -43,6 +43,7 @@ class Format:
 
 _RAW_NAMES = "3fr arw cr2 cr3 crw dcr dng erf iiq kdc mef mos mrw nef nrw orf pef raf raw rw2 rwl"
 _RAW_EXTENSIONS = tuple(f".{name}" for name in [*_RAW_NAMES.split(), "sr2", "srf", "srw"])
+_JP2_EXTENSIONS = (".jp2", ".j2k", ".j2c", ".jpx", ".jpf")
 _TIFF_EXTENSIONS = (".tif", ".tiff", ".btf", ".tf2", ".tf8")
 
 PNG = Format("PNG", (".png",), rb"\x89PNG", "png", "png", ("uint8", "uint16"))
@@ -56,11 +57,20 @@ MPO = Format("MPO", (".mpo",), JPEG.signature, "jpeg", saved_as=".jpg")
 SVS = Format("SVS", (".svs",), TIFF.signature, "tiff.reading", saved_as=".ome.tif")
 TIFF_SLIDE = replace(SVS, name="TIFF slide", extensions=(".qptiff", ".scn", ".ndpi", ".bif"))
 ZARR = Format("OME-Zarr", (".zarr",), None, "zarr", "zarr")
-FORMATS = (PNG, JPEG, WEBP, BMP, NPY, RAW, TIFF, MPO, SVS, TIFF_SLIDE, ZARR)
+AVIF = Format("AVIF", (".avif",), rb"....ftyp(avi[fs]|mif1(....){1,6}?avif)", "heif")
+HEIC = Format("HEIC", (".heic", ".heif", ".hif"), rb"....ftyp(he[iv][cxms]|m[is]f1)", "heif")
+JPEG_XL = Format("JPEG XL", (".jxl",), rb"\xff\x0a|....JXL ", "jpegxl")
+JPEG_2000 = Format("JPEG 2000", _JP2_EXTENSIONS, rb"....jP  |\xff\x4f\xff\x51", "jpeg2000")
+EXR = Format("OpenEXR", (".exr",), rb"v/1\x01", "exr")
+DICOM = Format("DICOM", (".dcm", ".dicom"), rb".{128}DICM", "dicom")
+CZI = Format("CZI", (".czi",), rb"ZISRAWFILE", "czi", saved_as=".ome.tif")
+# The file that names such a slide is only its preview or index, so the name must decide.
+SLIDE = Format("slide", (".mrxs", ".vms", ".vmu", ".svslide"), None, "slides", saved_as=".ome.tif")
+FORMATS: tuple[Format, ...] = (PNG, JPEG, WEBP, BMP, NPY, RAW, TIFF, MPO, SVS, TIFF_SLIDE, ZARR)
+FORMATS += (AVIF, HEIC, JPEG_XL, JPEG_2000, EXR, DICOM, CZI, SLIDE)
 
 _UNREAD_IMAGES = re.compile(
     r"\.(gif|ps[db]|xcf|tga|pcx|p[abfgnp]m|hdr|dpx|sgi|jxr|wdp|bpg|qoi|fits?|x3f|gpr|ori|fff"
-    r"|avif|hei[cf]|hif|jxl|jp2|j2k|exr|dcm|czi|mrxs|vms|vmu|svslide"
     r"|nd2|lif|lof|lsm|oi[bfr]|vsi|zvi|ims|isyntax|kfb|sdpc|ecw|sid)"
 )
 # These may hold image data, but only as a part, a preview or an older copy of another file.
@@ -68,8 +78,7 @@ _SIDECARS = re.compile(r"(?i).*(\.(thm|ovr|msk|dat|bak|tmp|part|crdownload)|_ori
 
 _FOREIGN = {
     rb"GIF8": "a GIF image",
-    rb"....ftyp(hei|mif|avif)": "a HEIF or AVIF image",
-    rb"....jP  ": "a JPEG 2000 image",
+    rb"....ftyp": "a video",
     rb"%PDF": "a PDF document",
     rb"PK\x03\x04": "a ZIP archive",
     rb"(?i)\s*<(!doctype|html)": "a web page",
@@ -95,8 +104,8 @@ def format_by_content(path: Path) -> Format:
     if not start:
         raise Unusable("is empty (0 bytes). Copy or export it again.")
     fitting = [known for known in FORMATS if known.is_start_of(start)]
-    if named is RAW and TIFF in fitting:
-        return RAW
+    if named is SLIDE or (named is RAW and TIFF in fitting):
+        return named
     if fitting:
         return named if named and named in fitting and RAW not in fitting else fitting[0]
     content = next((it for sign, it in _FOREIGN.items() if re.match(sign, start, re.DOTALL)), None)

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import struct
 from contextlib import suppress
-from datetime import datetime
+from datetime import date, datetime
 
 from ...color.primaries import ADOBE_PRIMARIES, SRGB_PRIMARIES, Primaries
 from ...color.transfer import SRGB, Curve
@@ -23,6 +23,7 @@ _TIMES = ((36867, 37521, 36881), (36868, 37522, 36882))
 # The offset and length of a thumbnail, as JPEG or as one strip.
 _THUMBNAILS = ((513, 514), (273, 279))
 MAKER_NOTE = 37500
+ADOBE_CURVE = Curve.power(2.1992)
 
 
 class Directory:
@@ -113,6 +114,8 @@ def captured(block: bytes) -> str:
 def iso_time(text: str) -> str:
     """Any spelling of ISO 8601 as the usual one. Empty for the blanks of an unset clock."""
     with suppress(ValueError):
+        return date.fromisoformat(text.strip()).isoformat()
+    with suppress(ValueError):
         return datetime.fromisoformat(text.strip()).isoformat()
     return ""
 
@@ -144,7 +147,7 @@ def color_space(block: bytes) -> tuple[Curve | None, Primaries | None]:
     if space == 1:
         return SRGB, SRGB_PRIMARIES
     if space == 2 or details.child(INTEROP_IFD).field(_INTEROP_INDEX).startswith(b"R03"):
-        return Curve.power(2.1992), ADOBE_PRIMARIES
+        return ADOBE_CURVE, ADOBE_PRIMARIES
     return None, None
 
 

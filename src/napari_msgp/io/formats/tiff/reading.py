@@ -24,7 +24,7 @@ from ...metadata.icc import curve_from_table
 from ...metadata.record import find_record, without_record
 from ...pixels import full_range, straight_alpha
 from ...stored import GRAYSCALE, RGB, StoredImage, Unusable, damaged, only_first, unsupported
-from .. import raw
+from .. import raw, slides
 from ..registry import TIFF
 from .checks import check_pixels, check_structure
 from .exif import read_exif
@@ -46,6 +46,17 @@ def read_header(path: Path) -> StoredImage:
         subpages = [page.keyframe for page in first.pages or () if page.keyframe]
         if tiff.is_dng or any(page.photometric in raw.SENSOR_DATA for page in (first, *subpages)):
             return raw.read_header(path)
+        # OpenSlide knows how these scanners' tiles and regions fit together. Without it, or where
+        # it gives up, they are still TIFF.
+        if (
+            tiff.is_ndpi
+            or tiff.is_scn
+            or tiff.is_bif
+            or tiff.is_philips
+            or first.software.startswith("MedScan")
+        ):
+            with suppress(Exception):
+                return slides.read_header(path)
         pictures = [it for it in tiff.series if it.name.lower() not in _SIDE_PICTURES]
         pictures = [it for it in pictures if not it.keyframe.is_reduced] or tiff.series
         len(tiff.pages)  # Walks the whole chain of pages, which shows a cut.

@@ -113,7 +113,7 @@ def _ome_options(image: ColorImage) -> dict[str, Any]:
     # Not random, so that equal runs give equal files.
     source = Path(image.metadata.get("path", "")).name
     fields["UUID"] = uuid.uuid5(uuid.NAMESPACE_OID, ascii((source, text))).urn
-    if captured := image.metadata.get("captured"):
+    if "T" in (captured := image.metadata.get("captured", "")):
         fields["AcquisitionDate"] = captured
     for axis, (size, unit) in steps_of(image).items():
         name = "TimeIncrement" if axis == "T" else f"PhysicalSize{axis}"
