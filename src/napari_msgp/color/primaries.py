@@ -38,15 +38,14 @@ def primaries_from_xy(xy: ArrayLike) -> Primaries | None:
 
     Files round their numbers, so what is nearly a standard is taken as that standard.
     """
-    points = np.asarray(xy, np.float64).reshape(-1)
-    if points.size != 8 or not np.isfinite(points).all():
+    if np.size(xy) != 8 or not np.isfinite(xy).all():
         return None
-    points = points.reshape(4, 2)
+    points = np.asarray(xy, np.float64).reshape(4, 2)
     area = np.linalg.det(np.column_stack([points[:3], np.ones(3)]))
     if abs(area) < 1e-3 or points[3, 1] <= 0:
         return None
     standard = (known for known in STANDARD_PRIMARIES if np.abs(points - known).max() < 1e-3)
-    return next(standard, Primaries(*((x, y) for x, y in points.tolist())))
+    return next(standard, Primaries(*((float(x), float(y)) for x, y in points)))
 
 
 def primaries_from_matrix(to_xyz: NDArray[np.float64]) -> Primaries | None:

@@ -69,7 +69,7 @@ def _bit_fields(
             raise damaged("its pixels or their layout are missing")
         words = np.ndarray((height, width), f"<u{bits // 8}", content, start, (stride, bits // 8))
         words = words[::-1] if size[0] > 0 else words
-        top = np.iinfo(dtype).max
+        top = 256**dtype.itemsize - 1
         planes = [np.rint((words & mask) * (top / mask)).astype(dtype) for mask in masks]
         return ColorImage(np.stack(planes, axis=-1), curve=SRGB if dtype == np.uint16 else None)
 

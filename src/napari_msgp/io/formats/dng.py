@@ -56,7 +56,7 @@ def apply_gain_map(raw: Any, opcode: bytes, white: float) -> None:
     area = slice(top, bottom, row_step), slice(left, right, column_step)
     down = _weights(sensor.shape[0], area[0], row_origin, row_spacing, rows)
     across = _weights(sensor.shape[1], area[1], column_origin, column_spacing, columns)
-    blacks = np.float32(raw.black_level_per_channel)
+    blacks = np.array(raw.black_level_per_channel, np.float32)
     for plane in range(first, min(first + planes, sensor.shape[2], 3)):
         values = sensor[(*area, plane)]
         black = blacks[raw.raw_colors_visible[area] if sensor.shape[2] == 1 else plane]

@@ -83,7 +83,7 @@ def _described(
     mode: str,
     bits: int,
     codes: tuple[int, int],
-    info: Mapping[str, Any],
+    info: Mapping[Any, Any],
     decode: Callable[[], NDArray],
 ) -> StoredImage:
     """`size`, `mode` and `info` are as Pillow has them."""

@@ -33,7 +33,7 @@ def read_header(path: Path) -> StoredImage:
     listed = [(b"jxlc", memoryview(content))] if content.startswith(_BARE) else list(boxes(content))
     parts = dict(map(_unpacked, reversed(listed)))
     if b"jbrd" in parts:  # A repacked JPEG, which comes back with its profile and all else.
-        return jpeg.describe(imagecodecs.jpegxl_decode_jpeg(content))
+        return jpeg.describe(bytes(imagecodecs.jpegxl_decode_jpeg(content, numthreads=1)))
     pieces = (
         body[4 * (kind == b"jxlp") :][:4096] for kind, body in listed if kind in (b"jxlc", b"jxlp")
     )
@@ -67,7 +67,11 @@ def read_header(path: Path) -> StoredImage:
 
 def _unpacked(box: tuple[bytes, memoryview]) -> tuple[bytes, bytes | memoryview]:
     kind, body = box
-    return (bytes(body[:4]), imagecodecs.brotli_decode(body[4:])) if kind == b"brob" else box
+    return (
+        (bytes(body[:4]), bytes(imagecodecs.brotli_decode(bytes(body[4:]))))
+        if kind == b"brob"
+        else box
+    )
 
 
 class _Header:

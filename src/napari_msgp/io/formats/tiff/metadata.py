@@ -53,7 +53,7 @@ def _shaped_text(description: str) -> str:
         return ""
     text, record = fields.pop("description", ""), fields.pop(KEY, None)
     rest = {key: it for key, it in fields.items() if key not in ("shape", "axes", "truncated")}
-    lines = str(text), rest and json.dumps(rest), record and record_text(record)
+    lines = str(text), json.dumps(rest) if rest else "", record_text(record) if record else ""
     return "\n".join(filter(None, lines))
 
 

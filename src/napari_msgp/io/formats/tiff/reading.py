@@ -175,8 +175,8 @@ def _open_levels(path: Path, index: int, axes: str, *, is_lazy: bool) -> list[Ar
                 # With one worker, the default on few cores, all tiles queue for one thread.
                 store = series.aszarr(level=number, maxworkers=2)
                 sources.append(zarr.open_array(store, mode="r"))
-    file = _SharedFile(tiff.filehandle)
-    return [on_demand(source, axes, path, file) for source in sources]
+    shared = _SharedFile(tiff.filehandle)
+    return [on_demand(source, axes, path, shared) for source in sources]
 
 
 class _SharedFile:
