@@ -19,7 +19,7 @@ from napari_msgp import ColorImage, read_image, write_image
 from napari_msgp.correction.files import write_corrected
 from napari_msgp.errors import FileError
 from napari_msgp.io import lazy
-from napari_msgp.io.series import read_series
+from napari_msgp.io.reading import read_series
 
 PYRAMIDS = {
     "pyramid.ome.tif": (3, (0.5, 0.25)),

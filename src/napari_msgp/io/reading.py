@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..color.image import ColorImage, as_color_image, local
+from ..color.image import ColorImage, as_color_image, load, local
 from ..color.transfer import Encoding, parse_encoding
 from ..errors import FileError
 from .formats.registry import ZARR, format_by_content, format_by_name, is_other_image
@@ -67,6 +69,34 @@ def read_image(
     if override is None and (doubt := _encoding_doubt(image)):
         image = replace(image, warnings=(*image.warnings, doubt))
     return as_color_image(image, encoding)
+
+
+def read_series(paths: Sequence[str | os.PathLike[str]]) -> ColorImage:
+    """A lazy stack. A file that differs from the first in size or meaning fails when reached."""
+    import dask
+    import dask.array as da
+
+    files = [Path(path).absolute() for path in paths]
+    first = read_image(files[0])
+
+    def kind(image: ColorImage) -> str:
+        return f"shape {image.shape}, {image.dtype}, {image.encoding}, black {image.black_level:g}"
+
+    def frame(path: Path) -> NDArray:
+        image = read_image(path)
+        if kind(image) != kind(first):
+            raise FileError(
+                f"{path}: has {kind(image)}, but the stack has {kind(first)}. Open it separately."
+            )
+        return load(image.data)
+
+    frames = [da.from_delayed(dask.delayed(frame)(it), first.shape, first.dtype) for it in files]
+    metadata = {**first.metadata, "other_paths": files[1:]}
+    metadata.pop("record", None)  # It speaks for the first file alone.
+    for key, neutral in (("scale", 1.0), ("units", "pixel"), ("translate", 0.0)):
+        if key in metadata:
+            metadata[key] = (neutral, *metadata[key])
+    return replace(first, data=local(da.stack(frames)), pyramid=(), metadata=metadata)
 
 
 def is_image_path(path: str | os.PathLike[str]) -> bool:

@@ -18,8 +18,7 @@ from ..color.primaries import SRGB_PRIMARIES
 from ..errors import MsgpError
 from ..io.formats.registry import RAW
 from ..io.metadata.record import with_record
-from ..io.reading import not_rgb, read_color_header, read_header, read_image
-from ..io.series import read_series
+from ..io.reading import not_rgb, read_color_header, read_header, read_image, read_series
 from ..io.stored import GRAYSCALE, RGB, NotColorError, StoredImage
 
 IMAGE_KEY, RECORD_KEY = "msgp_image", "msgp_record"
