@@ -9,7 +9,8 @@ from typing import Any
 
 from ..errors import FileError
 from ..io.atomic import check_output
-from ..io.figures import check_figure_path, refuse_input
+from ..io.figures import check_figure_path
+from ..io.paths import is_same, refuse_input
 from ..progress import Progress, ignore_progress
 
 
@@ -59,7 +60,7 @@ def check_outputs(
     """Refuse a bad destination before any long work."""
     if figure:
         check_figure_path(figure)
-        if result and figure.resolve() == result.resolve():
+        if result and is_same(figure, result):
             raise FileError(f"{figure}: is named for two outputs. Give each its own name.")
     for path in filter(None, (result, figure)):
         refuse_input(path, filter(None, inputs))
