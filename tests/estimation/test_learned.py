@@ -2,6 +2,7 @@ import io
 import json
 import pickle
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 import pytest
@@ -29,6 +30,21 @@ def examples_of(seeds, tint=TINT):
         Example(f"{seed}.png", describe(from_camera(pixels)), light)
         for seed, (pixels, light) in shots.items()
     ]
+
+
+def real_examples(folder, camera, step):
+    truths, _ = read_truth([folder / "truth.csv"], folder, [])
+    return [
+        Example(each.name, describe(read_image(folder / each.name)), each.light)
+        for each in [each for each in truths if camera in each.name][::step]
+    ]
+
+
+def errors_of(model, examples):
+    """Without a model, those of `auto`."""
+    images = [each.description for each in examples]
+    lights = [model.predict(each)[0] if model else to_light(each.guess) for each in images]
+    return angular_error(lights, [each.light for each in examples])
 
 
 @pytest.fixture(scope="module")
@@ -69,19 +85,29 @@ def test_where_auto_is_right_the_model_says_that_it_is_no_gain(examples):
     assert angular_error(estimate(pixels, model=model), estimate(pixels, "auto")) < 1e-6
 
 
-def test_accepted_lights_inform_the_prior_but_are_no_evidence(examples):
-    accepted = [
-        replace(each, light=to_light(each.description.guess), is_fixed=False)
-        for each in examples[6:]
+def accepting(examples):
+    return [
+        replace(each, light=to_light(each.description.guess), is_fixed=False) for each in examples
     ]
-    alone, helped = fit(examples[:6]), fit(examples[:6] + accepted * 20)
-    assert (helped.error_before, helped.error_after) == (alone.error_before, alone.error_after)
-    assert len(helped.prior.lights) == len(alone.prior.lights) + 120
-    pixels, light = shot(100)
-    assert angular_error(estimate(pixels, model=helped), light) < 1.5
-    assert "120 images that were only accepted" in helped.summary
+
+
+def test_accepted_lights_are_no_evidence_of_accuracy(examples):
+    alone, helped = fit(examples[:5]), fit(examples[:5] + accepting(examples[5:9]))
+    assert helped.error_before == alone.error_before and helped.error_after >= alone.error_after
+    assert "wrong on nearly every image" in alone.warnings[0] and "contradict" in helped.warnings[0]
+    assert "4 images that were only accepted" in helped.summary
     with pytest.raises(MsgpError, match=r"Too few labels.*4.*only accepted do not count"):
-        fit(examples[:4] + accepted)
+        fit(examples[:4] + accepting(examples[4:]))
+
+
+def test_accepted_lights_protect_the_images_that_auto_gets_right(data):
+    real = real_examples(data / "cube-64", "", 4)
+    reviewed, others = real[::2], real[1::2]
+    is_wrong = errors_of(None, reviewed) > 3
+    fixed = list(compress(reviewed, is_wrong))[:8]
+    alone, helped = fit(fixed), fit(fixed + accepting(compress(reviewed, ~is_wrong)))
+    assert helped.error_after >= alone.error_after and not helped.warnings
+    assert errors_of(helped, others).mean() < 0.8 * errors_of(alone, others).mean()
 
 
 def test_one_lamp_is_found_whatever_the_subject():
@@ -192,23 +218,14 @@ def test_suggestions_cover_the_lights_that_have_no_label():
     rng = np.random.default_rng(0)
     centres = to_chroma([WARM] * 50 + [COOL] * 20 + [(1, 1, 1)] * 10 + [(1, 0.2, 1)])
     lights, confidences = to_light(centres + rng.normal(0, 0.01, (81, 2))), np.full(81, 0.8)
-    confidences[60] = 0.3
     first, second = worth_annotating(lights, confidences, [WARM], 2)
-    assert first == 60 and 70 <= second < 80
+    assert 50 <= first < 70 and 70 <= second < 80
     assert sorted(worth_annotating(lights[[0, 0, 0]], [1, 1, 1], lights[:1])) == [0, 1, 2]
+    assert worth_annotating(lights[[0, 0]], [0.9, 0.2], [], 1) == [1]
     assert worth_annotating([], [], []) == []
 
 
 def test_twenty_labels_of_a_real_camera_beat_auto(data):
-    folder = data / "gehler-shi-64"
-    truths = [
-        each for each in read_truth([folder / "truth.csv"], folder, [])[0] if "IMG" in each.name
-    ]
-    real = [
-        Example(each.name, describe(read_image(folder / each.name)), each.light)
-        for each in truths[::3]
-    ]
+    real = real_examples(data / "gehler-shi-64", "IMG", 3)
     model, others = fit(real[::4][:20]), [each for i, each in enumerate(real) if i % 4]
-    before = [angular_error(to_light(each.description.guess), each.light) for each in others]
-    after = [angular_error(model.predict(each.description)[0], each.light) for each in others]
-    assert np.mean(after) < 0.92 * np.mean(before)
+    assert errors_of(model, others).mean() < 0.92 * errors_of(None, others).mean()

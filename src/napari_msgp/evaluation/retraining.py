@@ -39,7 +39,7 @@ def _auto(image: Description) -> Floats:
 
 def _ffcc(examples: Sequence[Example], progress: Progress) -> Predictor:
     images, lights = [example.description for example in examples], lights_of(examples)
-    strength, _ = best_strength(images, lights, portion(progress, 0, 0.85))
+    strength, _ = best_strength(examples, portion(progress, 0, 0.85))
     ffcc = Ffcc.fit(spectra_of(images), lights, strength, portion(progress, 0.85, 1))
     return lambda image: to_light(ffcc.posterior(image).mean)
 

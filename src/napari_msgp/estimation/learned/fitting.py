@@ -1,6 +1,9 @@
 """Training: try each learner on labels that it has not seen, and keep what helps."""
 
-from collections.abc import Iterable, Sequence
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,7 +12,7 @@ from ...color.angles import angular_error, unit
 from ...errors import MsgpError
 from ...progress import Progress, ignore_progress, portion
 from .chroma import Floats, to_chroma, to_light
-from .description import Description, Example
+from .description import Example
 from .ffcc import STRENGTHS, Ffcc, spectra_of
 from .model import Model
 from .prior import Prior
@@ -18,34 +21,48 @@ from .rig import Rig
 FEWEST_LABELS = 5
 FEWEST_FOR_FFCC = 10
 SMALLEST_GAIN_DEGREES = 0.05
+WRONG_DEGREES = 3.0
+"""An error of about this size is one that people see, and fix."""
 
 
 def fit(examples: Iterable[Example], progress: Progress | None = None) -> Model:
-    """The model that does best by cross-validation on the fixed examples.
+    """The model that does best by cross-validation. Only fixed examples are scored.
 
-    The accepted ones enter only afterwards, in the prior's range of lights. They may be an
-    earlier model's answers, and so echo the very labels that were held out.
+    People fix the images on which `auto` fails. Those alone would teach that it always does, so
+    they are balanced with accepted examples. These may be an earlier model's answers, which echo
+    the held-out labels, so they are never allowed to lower the expected error.
     """
     progress, examples = progress or ignore_progress, list(examples)
     fixed = [example for example in examples if example.is_fixed]
     accepted = [example for example in examples if not example.is_fixed]
     check_enough(len(fixed), len(accepted))
-    images, lights = [example.description for example in fixed], lights_of(fixed)
+    before = _errors(np.array([each.description.guess for each in fixed]), lights_of(fixed))
+    wrong = np.count_nonzero(before > WRONG_DEGREES)
+    lacking = np.clip(wrong - (len(fixed) - wrong), 0, len(accepted))
+    balance = [accepted[index * len(accepted) // lacking] for index in range(lacking)]
 
-    guesses = {"auto": np.array([image.guess for image in images])}
-    guesses["prior"] = _held_out_prior(images, lights)
-    if len(fixed) >= FEWEST_FOR_FFCC:
-        strength, guesses["ffcc"] = best_strength(images, lights, portion(progress, 0, 0.85))
-        guesses["both"] = (guesses["prior"] + guesses["ffcc"]) / 2
-    errors = {learner: _errors(guessed, lights) for learner, guessed in guesses.items()}
-    chosen = _choose(errors)
-
+    trial = _Trial.of(fixed, [], portion(progress, 0, 0.4 if balance else 0.85))
+    after, rig = trial.errors, Rig.of([example.description for example in examples])
+    warnings = _mixture_warnings(rig)
+    if balance:
+        trial = _Trial.of(fixed, balance, portion(progress, 0.4, 0.85))
+        if trial.errors.mean() > 2 * after.mean() + 0.5:
+            warnings.append(
+                "The accepted lights contradict the fixes of similar images, which holds the model "
+                "back. Look at the accepted images again, and fix those that are off."
+            )
+        after = max(after, trial.errors, key=np.mean)
     prior = ffcc = None
-    if chosen in ("prior", "both"):
-        prior = Prior.fit(images, lights, lights_of(accepted))
-    if chosen in ("ffcc", "both"):
-        ffcc = Ffcc.fit(spectra_of(images), lights, strength, portion(progress, 0.85, 1))
-    rig = Rig.of([example.description for example in examples])
+    if (before - after).mean() > SMALLEST_GAIN_DEGREES:
+        prior, ffcc = trial.learners(portion(progress, 0.85, 1))
+        if wrong > 0.8 * len(trial.examples):
+            warnings.append(
+                "'auto' was wrong on nearly every image learned from. If they were picked for "
+                "that, the model may spoil images that 'auto' gets right: accept or label some "
+                "of those too."
+            )
+    else:
+        after = before
     progress(1.0)
     return Model(
         prior,
@@ -53,11 +70,45 @@ def fit(examples: Iterable[Example], progress: Progress | None = None) -> Model:
         rig,
         {example.name: unit(example.light).tolist() for example in fixed},
         len(accepted),
-        float(errors["auto"].mean()),
-        float(errors[chosen].mean()),
-        2 * _standard_error(errors["auto"] - errors[chosen]),
-        _mixture_warnings(rig),
+        float(before.mean()),
+        float(after.mean()),
+        2 * _standard_error(before - after),
+        warnings,
     )
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """The best `learner` for some `examples`, and its `errors` on the fixed ones when held out."""
+
+    examples: list[Example]
+    learner: str
+    strength: float
+    errors: Floats
+
+    @classmethod
+    def of(cls, fixed: list[Example], accepted: list[Example], progress: Progress) -> _Trial:
+        examples, lights, strength = fixed + accepted, lights_of(fixed), 0.0
+        guesses = {"prior": _held_out_prior(examples)}
+        if len(examples) >= FEWEST_FOR_FFCC:
+            strength, guesses["ffcc"] = best_strength(examples, progress)
+            guesses["both"] = (guesses["prior"] + guesses["ffcc"]) / 2
+        errors = {learner: _errors(guessed, lights) for learner, guessed in guesses.items()}
+        best = min(errors, key=lambda learner: errors[learner].mean())
+        # The mean of both is the safe choice: the lowest error is partly luck, and fixed examples
+        # cannot show what a learner does to images like the accepted ones.
+        if "both" in errors:
+            lead = errors["both"] - errors[best]
+            best = best if lead.mean() > _standard_error(lead) and not accepted else "both"
+        return cls(examples, best, strength, errors[best])
+
+    def learners(self, progress: Progress) -> tuple[Prior | None, Ffcc | None]:
+        """Trained on all of the examples."""
+        images, lights = [each.description for each in self.examples], lights_of(self.examples)
+        prior = None if self.learner == "ffcc" else Prior.fit(images, lights)
+        if self.learner == "prior":
+            return prior, None
+        return prior, Ffcc.fit(spectra_of(images), lights, self.strength, progress)
 
 
 def check_enough(fixed: int, accepted: int) -> None:
@@ -84,36 +135,36 @@ def folds_of(count: int, folds: int | None = None) -> list[NDArray[np.bool_]]:
     return [order % folds == fold for fold in range(folds)]
 
 
-def best_strength(
-    images: Sequence[Description], lights: Floats, progress: Progress
-) -> tuple[float, Floats]:
-    """FFCC's best regularisation, and its guess under that for each image when held out."""
-    spectra, folds = spectra_of(images), folds_of(len(images))
-    guesses = {strength: np.empty_like(lights) for strength in STRENGTHS}
-    trials = [(strength, held) for strength in STRENGTHS for held in folds]
-    for done, (strength, held) in enumerate(trials):
-        part = portion(progress, done / len(trials), (done + 1) / len(trials))
-        ffcc = Ffcc.fit(spectra[~held], lights[~held], strength, part)
-        guesses[strength][held] = [ffcc.posterior(images[i]).mean for i in np.flatnonzero(held)]
-    return min(guesses.items(), key=lambda trial: _errors(trial[1], lights).mean())
+def best_strength(examples: Sequence[Example], progress: Progress) -> tuple[float, Floats]:
+    """FFCC's best regularisation, and its guess under that for each fixed example when held out.
+
+    The fixed examples come first.
+    """
+    images, lights = [example.description for example in examples], lights_of(examples)
+    spectra, count = spectra_of(images), sum(example.is_fixed for example in examples)
+    guesses = {strength: np.empty((count, 2)) for strength in STRENGTHS}
+    runs = [(strength, split) for strength in STRENGTHS for split in _splits(examples)]
+    for done, (strength, (kept, held)) in enumerate(runs):
+        part = portion(progress, done / len(runs), (done + 1) / len(runs))
+        ffcc = Ffcc.fit(spectra[kept], lights[kept], strength, part)
+        guesses[strength][held] = [ffcc.posterior(images[index]).mean for index in held]
+    return min(guesses.items(), key=lambda run: _errors(run[1], lights[:count]).mean())
 
 
-def _held_out_prior(images: Sequence[Description], lights: Floats) -> Floats:
-    guesses = np.empty_like(lights)
-    for held in folds_of(len(images)):
-        prior = Prior.fit([images[i] for i in np.flatnonzero(~held)], lights[~held])
-        guesses[held] = [prior.posterior(images[i]).mean for i in np.flatnonzero(held)]
+def _held_out_prior(examples: Sequence[Example]) -> Floats:
+    images, lights = [example.description for example in examples], lights_of(examples)
+    guesses = np.empty((sum(example.is_fixed for example in examples), 2))
+    for kept, held in _splits(examples):
+        prior = Prior.fit([images[index] for index in kept], lights[kept])
+        guesses[held] = [prior.posterior(images[index]).mean for index in held]
     return guesses
 
 
-def _choose(errors: dict[str, Floats]) -> str:
-    """Among few labels the lowest error is partly luck, so one learner must clearly beat both."""
-    chosen = min(errors.keys() - {"auto"}, key=lambda learner: (errors[learner].mean(), learner))
-    if "both" in errors:
-        lead = errors["both"] - errors[chosen]
-        chosen = chosen if lead.mean() > _standard_error(lead) else "both"
-    is_gain = (errors["auto"] - errors[chosen]).mean() > SMALLEST_GAIN_DEGREES
-    return chosen if is_gain else "auto"
+def _splits(examples: Sequence[Example]) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp]]]:
+    """For each fold, the indices to train on, and those of the fixed examples to test on."""
+    for is_held in folds_of(sum(example.is_fixed for example in examples)):
+        held = np.flatnonzero(is_held)
+        yield np.delete(np.arange(len(examples)), held), held
 
 
 def _errors(guesses: Floats, lights: Floats) -> Floats:
@@ -139,26 +190,25 @@ def worth_annotating(
 ) -> list[int]:
     """The indices of the images whose labels would teach most, best first.
 
-    Each pick is the image that brings a label closest to the most other images' `lights`, with
-    the doubtful ones counting more. So picks cover the range, and pass over lone oddities.
+    Each pick is the image that brings a label closest to the most other images' `lights`, so picks
+    cover the range and pass over lone oddities. A low confidence only tips a close choice, since
+    labels of the hardest images alone teach less than random ones.
     """
     points, known = (
         to_chroma(np.maximum(np.reshape(each, (-1, 3)), 1e-6))
         for each in (lights, annotated_lights)
     )
-    doubts = 1.1 - np.asarray(confidences, np.float64)
-    # A few hundred of each side stand for a large collection.
-    candidates = np.argsort(-doubts, kind="stable")[: max(500, count)]
-    step = len(points) // 2000 + 1
-    distances = np.linalg.norm(points[candidates, None] - points[::step], axis=-1)
-    gaps = np.ones(distances.shape[1])
+    # An even sample stands for a large collection.
+    sample = np.arange(0, len(points), max(len(points) // max(1000, count), 1))
+    points, appeal = points[sample], 1.1 - 0.1 * np.asarray(confidences, np.float64)[sample]
+    distances = np.linalg.norm(points[:, None] - points, axis=-1)
+    gaps = np.ones(len(points))
     for light in known:
-        gaps = np.minimum(gaps, np.linalg.norm(points[::step] - light, axis=1))
+        gaps = np.minimum(gaps, np.linalg.norm(points - light, axis=1))
     picks: list[int] = []
-    for _ in range(min(count, len(candidates))):
-        closer = np.maximum(gaps - distances, 0) @ doubts[::step]
-        worth = (closer + 1e-9) * doubts[candidates]
+    for _ in range(min(count, len(points))):
+        worth = appeal * (np.maximum(gaps - distances, 0).sum(axis=1) + 1e-9)
         worth[picks] = -1
         picks.append(int(worth.argmax()))
         gaps = np.minimum(gaps, distances[picks[-1]])
-    return candidates[picks].tolist()
+    return sample[picks].tolist()

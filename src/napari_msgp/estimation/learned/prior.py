@@ -26,8 +26,6 @@ WARM_TO_COOL = np.outer([-0.65, 0.76], [-0.65, 0.76])
 UNSEEN_SPREAD = 0.6**2 * WARM_TO_COOL + 0.1**2 * np.eye(2)
 LONE_GAP = 0.1
 """A label this far from the others shows a light of its own."""
-ACCEPTED_WEIGHT = 1 / 3
-"""All accepted lights together count at most this much beside all fixed ones."""
 
 _RING = np.sqrt(2) * np.exp(2j * np.pi * np.arange(8) / 8).view(np.float64).reshape(8, 2)
 
@@ -43,28 +41,21 @@ class Prior:
     weights: Floats
 
     @classmethod
-    def fit(
-        cls, descriptions: Sequence[Description], fixed: Floats, accepted: Floats | None = None
-    ) -> Prior:
-        """Learn from the chroma of `fixed` lights. Those that were `accepted` widen the range."""
-        errors = fixed - [description.guess for description in descriptions]
+    def fit(cls, descriptions: Sequence[Description], lights: Floats) -> Prior:
+        """Learn from images and the chroma of their lights."""
+        errors = lights - [description.guess for description in descriptions]
         offset, scatter = _offset_and_scatter(errors, np.array([*map(_doubt, descriptions)]))
-        lights, weights = fixed, np.ones(len(fixed))
-        if accepted is not None and len(accepted):
-            each = ACCEPTED_WEIGHT * min(len(fixed) / len(accepted), 1)
-            lights = np.vstack([fixed, accepted])
-            weights = np.append(weights, np.full(len(accepted), each))
         # Where known lights are sparse, each stands for a longer stretch of the range.
         gaps = np.array([np.sort(np.linalg.norm(lights - each, axis=1))[2] for each in lights])
         spreads = gaps[:, None, None] ** 2 * (WARM_TO_COOL + 0.1 * np.eye(2)) / 2
         # As Good and Turing found, the more lights were seen only once, the more are still unseen.
-        unseen_weight = 1 / len(fixed) + weights @ np.minimum(gaps / LONE_GAP, 1) ** 2 / 3
+        unseen_weight = 1 / len(lights) + (np.minimum(gaps / LONE_GAP, 1) ** 2).sum() / 3
         return cls(
             offset,
             scatter,
-            np.vstack([lights, fixed.mean(axis=0)]),
-            np.vstack([spreads + SAME_LIGHT**2 * np.eye(2), [np.cov(fixed.T) + UNSEEN_SPREAD]]),
-            np.append(weights, unseen_weight),
+            np.vstack([lights, lights.mean(axis=0)]),
+            np.vstack([spreads + SAME_LIGHT**2 * np.eye(2), [np.cov(lights.T) + UNSEEN_SPREAD]]),
+            np.append(np.ones(len(lights)), unseen_weight),
         )
 
     def posterior(self, description: Description) -> Posterior:
