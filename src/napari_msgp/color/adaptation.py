@@ -43,7 +43,7 @@ def balanced_to_xyz(image: ColorImage) -> NDArray[np.float64]:
     return (image.primaries or SRGB_PRIMARIES).to_xyz
 
 
-def adaptation_matrix(light: ArrayLike, image: ColorImage, kind: str) -> NDArray[np.float64]:
+def adaptation_matrix(light: ArrayLike, image: ColorImage, kind: str) -> NDArray[np.floating]:
     """The matrix that, after the light's gains, makes them the adaptation `kind`. Gray stays."""
     primaries = known_primaries(image)
     if primaries is None:

@@ -43,7 +43,8 @@ def area_means(
         lines = (down @ values.reshape(len(values), -1).astype(np.float32)).T
         cells = across @ lines.reshape(values.shape[1], -1)
         sums[rows, columns] += cells.reshape(len(cells), 3, -1).transpose(2, 0, 1)
-    return sums / np.where(counts > 0, counts, np.nan)[..., None]
+    counts[counts == 0] = np.nan
+    return sums / counts[..., None]
 
 
 def _overlaps(span: slice, size: int, cells: int) -> tuple[slice, NDArray[np.float32]]:

@@ -104,14 +104,14 @@ def _shading(blank: _Measured | None, dark: _Measured | None, like: _Meaning) ->
         )
     signal = blank.cells if offset is None else blank.cells - offset
     bright = np.nanpercentile(signal, 95, axis=(0, 1))
-    if bright.min() <= (0 if offset is None else 0.1 * max(np.nanmean(offset), 0)):
+    if bright.min() <= (0 if offset is None else 0.1 * max(float(np.nanmean(offset)), 0)):
         raise MsgpError(
             "The blank frame holds no light in R, G or B. Take it with the lamp on."
             if offset is None
             else "The blank frame is no brighter than the dark frame. Check that flat and dark "
             "are not swapped."
         )
-    is_lit = (signal > UNLIT * bright).all(axis=-1)
+    is_lit = np.all(signal > UNLIT * bright, axis=-1)
     if not is_lit.any():
         raise MsgpError("No part of the blank frame has light in R, G and B. Use an empty field.")
     smooth = _smooth_map(np.where(is_lit[..., None], signal, np.nan), like.shape)

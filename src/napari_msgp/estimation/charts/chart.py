@@ -84,8 +84,8 @@ class Chart:
         """H×W, true on the chart and its frame, for a full-resolution image of that shape."""
         from skimage.draw import polygon2mask
 
-        frame = OUTLINE + 0.6 * np.sign(OUTLINE - (3, 2))
-        return polygon2mask(shape[:2], project(homography(OUTLINE, self.corners), frame)[:, ::-1])
+        frame = project(homography(OUTLINE, self.corners), outline_with(0.6))
+        return polygon2mask(shape[:2], frame[:, ::-1])
 
     def to_dict(self) -> dict[str, Any]:
         """Plain values for JSON. Patches are numbered from 1."""
@@ -102,6 +102,10 @@ class Chart:
 
 def _mean(values: NDArray | None) -> float | None:
     return None if values is None else float(np.nanmean(values))
+
+
+def outline_with(margin: float) -> NDArray[np.float64]:
+    return OUTLINE + margin * np.sign(OUTLINE - (3, 2))
 
 
 def homography(places: ArrayLike, points: ArrayLike) -> NDArray[np.float64]:
@@ -141,10 +145,8 @@ def read_patches(
     scene: Scene, perspective: NDArray, centres: NDArray = CENTRES, across: int = 6
 ) -> Readings:
     """Read `across`² pixels round each of N×2 places."""
-    steps = np.linspace(-SAMPLED, SAMPLED, across)
-    offsets = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
-    linear = _linear_at(scene, project(perspective, centres[:, None] + offsets))
-    seen = np.isfinite(linear).all(axis=-1)
+    linear = pixels_around(scene, perspective, centres, SAMPLED, across)
+    seen = np.isfinite(linear.sum(axis=-1))
     # The mean of the middle half ignores specks and glints, and is finer than one code.
     ordered = np.sort(np.where(seen[..., None], linear, np.inf), axis=1)
     count = seen.sum(axis=1)
@@ -160,6 +162,15 @@ def read_patches(
     )
     clipped = (colors >= limit).any(axis=-1)
     return Readings(colors, spread / (colors.sum(axis=-1) + 0.3 * typical + 1e-12), clipped)
+
+
+def pixels_around(
+    scene: Scene, perspective: NDArray, centres: NDArray, reach: float, across: int
+) -> NDArray[np.float32]:
+    """N×`across`²×3 linear light in a square round each place."""
+    steps = np.linspace(-reach, reach, across)
+    offsets = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
+    return _linear_at(scene, project(perspective, centres[:, None] + offsets))
 
 
 def _linear_at(scene: Scene, points: NDArray) -> NDArray[np.float32]:

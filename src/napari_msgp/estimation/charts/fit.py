@@ -57,10 +57,20 @@ def grays_among(patches: NDArray, used: NDArray[np.bool_]) -> NDArray[np.intp]:
     grays = MIDDLE_GRAYS[is_lit[MIDDLE_GRAYS]]
     if not (patches[grays].sum(axis=0) > 0).all():
         grays = GRAYS[is_lit[GRAYS] & (patches[GRAYS] > 0).all(axis=1)]
-    if len(grays) < 3:
+    witnesses = patches[GRAYS[is_lit[GRAYS]]]
+    if len(witnesses) < 3 or not len(grays):
         return grays
-    apart = np.asarray(angular_error(patches[grays], robust_light(patches[grays])))
-    return grays[apart <= max(ODD_GRAY_DEGREES, 4 * np.median(apart))]
+    usual = robust_light(witnesses)
+    limit = max(ODD_GRAY_DEGREES, 4 * float(np.median(angular_error(witnesses, usual))))
+    return grays[angular_error(patches[grays], usual) <= limit]
+
+
+def contrast_of(chart: Chart, target: Target) -> float:
+    """The power by which the gray patches differ more than they should: 1 in linear light."""
+    grays = [g for g in GRAYS[:-1] if chart.used[g] and chart.patches[g, 1] > 0][:4]
+    if len(grays) < 4:
+        return 1.0
+    return float(np.polyfit(np.log(target.xyz[grays, 1]), np.log(chart.patches[grays, 1]), 1)[0])
 
 
 def fit(patches: NDArray, used: NDArray[np.bool_], target: Target, with_matrix: bool) -> Fit:

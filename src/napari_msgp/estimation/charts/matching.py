@@ -10,6 +10,7 @@ from .reference import SRGB_TO_XYZ, reference_xyz
 SAME_PATCH = 1.25
 """The largest `mismatch` of a patch that shows its own colour. Unrelated colours have about 2."""
 FEWEST_PATCHES = 12
+LEAST_CORRELATION = 0.7
 
 # Lightness, red against green, and yellow against blue.
 _OPPONENTS = np.array([[0.3, 0.55, 0.15], [1, -1, 0], [0.5, 0.5, -1]])
@@ -34,7 +35,8 @@ def mismatch(colors: NDArray) -> NDArray[np.float64]:
         found, expected = _standardised(colors, shares), _standardised(_published(), shares)
         weighted, stiffness = expected.swapaxes(-1, -2) * shares, 0.3 * np.eye(3)
         turn = np.linalg.solve(weighted @ expected + stiffness, weighted @ found + stiffness)
-        errors = np.linalg.norm(found - expected @ turn, axis=-1)
+        turned = expected @ turn
+        errors = np.linalg.norm(found - turned / np.sqrt(shares @ turned**2 + 1e-9), axis=-1)
         weights = seen / (1 + errors**2) ** 2 + 1e-9
     return np.where(seen, errors, np.inf)
 
@@ -44,10 +46,21 @@ def likeness(errors: NDArray) -> NDArray[np.float64]:
     return np.exp(-0.5 * (errors / _TYPICAL_MISMATCH) ** 2).sum(axis=-1)
 
 
-def is_chart(errors: NDArray) -> bool:
-    """Whether enough patches match, and more closely than a chart's colours do when shuffled."""
-    by_chance = 6.5 + 0.17 * np.count_nonzero(np.isfinite(errors))
-    return bool((errors < SAME_PATCH).sum() >= FEWEST_PATCHES and likeness(errors) > by_chance)
+def is_chart(colors: NDArray, errors: NDArray) -> bool:
+    """Whether enough patches match, in lightness and in both directions of hue."""
+    matches = errors < SAME_PATCH
+    by_chance = 6.5 + 0.17 * np.count_nonzero(np.isfinite(errors))  # as shuffled patches reach
+    if matches.sum() < FEWEST_PATCHES or likeness(errors) <= by_chance:
+        return False
+    shares = np.full((1, matches.sum()), 1 / matches.sum())
+    found, expected = (_standardised(each[matches], shares) for each in (colors, _published()))
+    return bool((shares @ (found * expected)).min() >= LEAST_CORRELATION)
+
+
+def outliers(errors: NDArray) -> NDArray[np.bool_]:
+    """The patches that do not show their own colour. A faithful camera shows smaller faults."""
+    typical = np.median(errors[errors < SAME_PATCH]) if (errors < SAME_PATCH).any() else 0
+    return errors >= np.clip(4.5 * typical, SAME_PATCH / 2, SAME_PATCH)
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Finding a chart. Detectors only propose places; the chart's colours decide."""
+"""Finding a chart. Grids in the picture only propose places; the chart's colours decide."""
 
 from __future__ import annotations
 
@@ -17,9 +17,19 @@ from ...progress import ignore_progress
 from ..areas import area_means, grid_for, linear_light
 from ..scene import Scene
 from ..source import Source, checked_mask, choose_level
-from .chart import OUTLINE, Chart, homography, project, read_patches, rescaled
+from .chart import (
+    CENTRES,
+    OUTLINE,
+    Chart,
+    homography,
+    outline_with,
+    pixels_around,
+    project,
+    read_patches,
+    rescaled,
+)
 from .grids import Grid, grids_in
-from .matching import SAME_PATCH, is_chart, likeness, mismatch, turns_of
+from .matching import is_chart, likeness, mismatch, outliers, turns_of
 
 SMALLEST_PICTURE, LARGEST_PICTURE = 300, 4096
 ENLARGED_BELOW = 1200
@@ -89,9 +99,9 @@ def search(scene: Scene) -> Chart | None:
             found = _best_on(grid, picture.shape, scene)
             if found and (best is None or found.likeness > best.likeness):
                 best = found
-            if best and best.likeness >= SURE:
-                return _chart_at(best, scene)
-    return best and _chart_at(best, scene)
+        if best and best.likeness >= SURE:
+            break
+    return _chart_at(best, scene) if best else None
 
 
 @np.errstate(all="ignore")
@@ -106,12 +116,20 @@ def chart_within(scene: Scene, corners: NDArray) -> Chart | None:
     # People mark the patches' corners, the card's, or the centres of the corner patches.
     best = None
     for margin in (0, 0.25, 0.5, 0.8, -0.5):
-        marked = OUTLINE + margin * np.sign(OUTLINE - (3, 2))
+        marked = outline_with(margin)
         for outline in outlines:
             found = _verified(project(homography(marked, outline), OUTLINE), scene)
             if found and (best is None or found.likeness > best.likeness + 1):
                 best = found
-    return best and _chart_at(best, scene)
+    if best and best.likeness >= SURE:
+        return _chart_at(best, scene)
+    # Rough corners, or a chart that has shifted on its rig, still tell which chart is meant.
+    near = search(scene)
+    if near is not None:
+        place = project(homography(_clockwise(corners), OUTLINE), near.corners.mean(axis=0))
+        if (np.abs(place - (3, 2)) < (3, 2)).all():
+            return near
+    return _chart_at(best, scene) if best else None
 
 
 def _clockwise(points: NDArray) -> NDArray[np.float64]:
@@ -175,22 +193,44 @@ def _best_on(grid: Grid, shape: tuple[int, ...], scene: Scene) -> _Placement | N
     return _verified(project(perspective, outline), scene)
 
 
-def _even_colors(scene: Scene, perspective: NDArray, *places: NDArray) -> NDArray[np.float64]:
-    readings = read_patches(scene, perspective, *places)
+def _even_colors(
+    scene: Scene, perspective: NDArray, places: NDArray = CENTRES
+) -> NDArray[np.float64]:
+    readings = read_patches(scene, perspective, places)
     return np.where(readings.unevenness[:, None] < UNEVEN, readings.colors, np.nan)
 
 
 def _verified(corners: NDArray, scene: Scene) -> _Placement | None:
     if not np.isfinite(corners).all():
         return None
-    errors = mismatch(_even_colors(scene, homography(OUTLINE, corners)))
-    return _Placement(corners, float(likeness(errors))) if is_chart(errors) else None
+    colors = _even_colors(scene, homography(OUTLINE, corners))
+    errors = mismatch(colors)
+    return _Placement(corners, float(likeness(errors))) if is_chart(colors, errors) else None
+
+
+def _centred(corners: NDArray, scene: Scene) -> NDArray[np.float64]:
+    """The corners, moved if that brings clearly fewer edges into the patches."""
+
+    def roughness(tried: NDArray) -> NDArray:
+        pixels = pixels_around(scene, homography(OUTLINE, tried), CENTRES, 0.36, 7)
+        return np.sqrt(np.abs(pixels)).std(axis=1).sum(axis=1)
+
+    is_inside = np.isfinite(roughness(corners))
+    pitch = np.linalg.norm(corners[0] - corners[2]) / np.hypot(6, 4)
+    moves = np.concatenate([np.eye(8), -np.eye(8)]).reshape(16, 4, 2)
+    moved, least = corners, (at_first := roughness(corners)[is_inside].sum())
+    for step in (0.4, 0.2, 0.2, 0.1, 0.05):
+        for move in moves * step * pitch:
+            if (rough := roughness(moved + move)[is_inside].sum()) < least:
+                moved, least = moved + move, rough
+    return moved if least < 0.7 * at_first else corners
 
 
 def _chart_at(placement: _Placement, scene: Scene) -> Chart:
-    readings = read_patches(scene, homography(OUTLINE, placement.corners), across=32)
+    corners = _centred(placement.corners, scene)
+    readings = read_patches(scene, homography(OUTLINE, corners), across=32)
     even = np.where(readings.unevenness[:, None] < UNEVEN, readings.colors, np.nan)
     clipped = readings.clipped & scene.looks_clipped()
-    covered = (mismatch(even) >= SAME_PATCH) & ~clipped
-    corners = rescaled(placement.corners, scene.shape, scene.image.shape[-3:-1])
+    covered = outliers(mismatch(even)) & ~clipped
+    corners = rescaled(corners, scene.shape, scene.image.shape[-3:-1])
     return Chart(corners, readings.colors, covered, clipped)

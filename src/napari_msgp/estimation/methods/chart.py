@@ -14,9 +14,10 @@ from ...color.adaptation import balanced_to_xyz
 from ...color.angles import angular_error
 from ...color.correction import Correction
 from ...color.lab import to_d50
+from ...color.transfer import SRGB, Curve
 from ...errors import NoEstimateError
 from ..charts.chart import Chart
-from ..charts.fit import Fit, Target, fit, grays_among, scored
+from ..charts.fit import Target, contrast_of, fit, grays_among, scored
 from ..charts.reference import reference_xyz
 from ..charts.search import chart_within, search
 from ..finding import Finding
@@ -54,13 +55,14 @@ def chart(
     found = scored(found, fitted, target, matrix)
     mixing = fitted.matrix * (fitted.exposure if match_exposure else 1)
     correction = Correction(np.ones(3), matrix=mixing if matrix or match_exposure else None)
-    confidence, warnings = _judge(found, fitted, matrix)
+    confidence, warnings = _judge_grays(found)
+    warnings += _tone_warnings(found, contrast_of(found, target), scene.image.assumed_curve, matrix)
     return Finding(
         fitted.light, confidence=confidence, warnings=warnings, correction=correction, chart=found
     )
 
 
-def _judge(found: Chart, fitted: Fit, with_matrix: bool) -> tuple[float, tuple[str, ...]]:
+def _judge_grays(found: Chart) -> tuple[float, tuple[str, ...]]:
     grays, confidence, warnings = found.patches[grays_among(found.patches, found.used)], 0.4, []
     if len(grays):
         apart = np.average(angular_error(grays, grays.sum(axis=0)), weights=grays.sum(axis=1))
@@ -75,9 +77,26 @@ def _judge(found: Chart, fitted: Fit, with_matrix: bool) -> tuple[float, tuple[s
             "The chart's gray patches are covered or clipped, so the light comes from its coloured "
             "ones and is less exact. Keep the gray row in view, and use a darker exposure."
         )
-    if with_matrix and (after := found.delta_e_after or 0) > POOR_DELTA_E:
-        warnings.append(
-            f"The chart's colours are still off by ΔE {after:.1f}. A camera's tone curve, glare or "
-            "a faded chart does this. Use RAW files, or give the chart's own values."
-        )
     return confidence, tuple(warnings)
+
+
+def _tone_warnings(
+    found: Chart, contrast: float, curve: Curve, with_matrix: bool
+) -> tuple[str, ...]:
+    """No matrix undoes a tone curve, but the gray patches show one."""
+    if curve.is_linear and contrast < 0.6:
+        return (
+            "The chart's gray steps are too small for linear values, so the image seems to be "
+            'gamma-encoded. Use encoding="srgb", or give its black level.',
+        )
+    if curve == SRGB and contrast > 1.8:
+        return (
+            "The chart's gray steps are too large for sRGB, so the image seems to hold linear "
+            'values. Use encoding="linear".',
+        )
+    if with_matrix and (after := found.delta_e_after or 0) > POOR_DELTA_E:
+        return (
+            f"The chart's colours are still off by ΔE {after:.1f}. A camera's tone curve, glare or "
+            "a faded chart does this. Use RAW files, or give the chart's own values.",
+        )
+    return ()
