@@ -31,6 +31,12 @@ def save_black(path):
     return save_pixels(path, np.zeros((96, 128, 3), np.uint8))
 
 
+def shading(shape):
+    """Vignetting of up to a quarter, which differs by channel."""
+    y, x = np.meshgrid(*(np.linspace(-1, 1, size) for size in shape), indexing="ij")
+    return 1 - (((x - 0.1) ** 2 + (y + 0.2) ** 2) / 2.65)[..., None] * [0.25, 0.2, 0.12]
+
+
 def make_photos(folder):
     for seed, (name, light) in enumerate(LIGHTS.items()):
         save(folder / name, light, seed)

@@ -19,10 +19,12 @@ from folders import (
     save_pixels,
     table,
 )
+from PIL import Image
 from scenes import COOL, WARM, as_uint8, as_uint16, scene
 
 import napari_msgp as msgp
 from napari_msgp import MsgpError, angular_error, process_collection
+from napari_msgp.collection.review import open_collection
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's file names")
 
@@ -40,6 +42,27 @@ def test_each_image_gets_what_the_single_image_functions_give(photos, out):
         assert float(row["confidence"]) == pytest.approx(found.confidence, abs=1e-4)
         assert np.array_equal(pixels(out / name), msgp.correct(image, found))
     assert contents(photos) == before
+
+
+def test_auto_gives_what_estimate_gives_and_lists_an_image_without_white(photos, out):
+    glow = scene(shape=(96, 128))[..., :1] ** 8 * [0, 1, 0.05]
+    save_pixels(photos / "glow.png", as_uint8(glow / glow.max()))
+    summary = process_collection(photos, out, method="auto")
+    for name, row in table(out).items():
+        found = msgp.estimate(pixels(photos / name), "auto")
+        assert light_in(row) == pytest.approx(found.illuminant, abs=1e-8)
+        assert (row["basis"], row["confidence"]) == (found.basis, f"{found.confidence:.4f}")
+    assert (summary.failed, table(out)["glow.png"]["basis"]) == (0, "none")
+    assert np.array_equal(pixels(out / "glow.png"), pixels(photos / "glow.png"))
+    with open_collection(out) as run:
+        assert run.row("glow.png").is_doubtful
+        assert not run.set_state("glow.png", "accepted")[0].is_truth
+
+    process_collection(photos, out, method="auto", mode="folder")
+    assert angular_error(light_in(table(out)["a.png"]), WARM) < 1.5
+    assert "no estimate of its own" in table(out)["glow.png"]["warnings"]
+    with pytest.raises(MsgpError, match="gives no light"):
+        process_collection(photos, out, method="auto", reference=photos / "glow.png")
 
 
 def test_levels_and_encoding_reach_the_estimate_and_the_correction(tmp_path, out):
@@ -229,6 +252,27 @@ def test_bad_files_are_recorded_and_the_rest_go_on(photos, out):
         assert str(photos) not in cause
 
 
+def test_every_file_that_looks_like_an_image_gets_a_row(photos, out):
+    picture = Image.fromarray(pixels(photos / "a.png"))
+    for name, kind in {"e.gif": "GIF", "f.mpo": "JPEG", "g.scn": "TIFF", "scan": "PNG"}.items():
+        picture.save(photos / name, kind)
+    (photos / "h.heic").write_bytes(b"half copied")
+    for name in ("notes.txt", "a.png.json", "Thumbs.db"):
+        (photos / name).write_text("no image")
+    summary = process_collection(photos, out)
+    assert table(out).keys() - LIGHTS.keys() == {"e.gif", "f.mpo", "g.scn", "scan", "h.heic"}
+    assert "h.heic" in summary.failures
+    for row in table(out).values():
+        assert bool(row["output"]) == (row["status"] == "ok") != bool(row["error"])
+
+
+def test_what_an_output_cannot_keep_is_named_in_its_row(photos, out):
+    picture = Image.fromarray(pixels(photos / "a.png"))
+    picture.save(photos / "pair.jpg", "MPO", save_all=True, append_images=[picture])
+    process_collection(photos, out)
+    assert "picture" in table(out)["pair.jpg"]["warnings"]
+
+
 def test_pyramids_folders_and_stacks_beside_plain_images(photos, out):
     full = as_uint8(scene(WARM, (256, 256)))
     for name in ("slide.ome.tif", "slide.ome.zarr"):
@@ -304,3 +348,33 @@ def test_an_output_that_reaches_into_the_input_harms_nothing(photos, out):
     assert process_collection(photos, out, overwrite=True).failed == 2
     assert process_collection([photos / name for name in LIGHTS], out, overwrite=True).failed == 2
     assert contents(photos) == before
+
+
+@linux_only
+def test_another_spelling_of_the_input_is_no_output(photos, monkeypatch):
+    """Where a disk ignores case, both names work and neither resolves to the other."""
+    other = photos.with_name("PHOTOS")
+    other.symlink_to(photos)
+    monkeypatch.setattr(os.path, "realpath", lambda path, **_: os.path.abspath(path))  # noqa: PTH100
+    save(photos / "photos/a.png", COOL)
+    before = contents(photos)
+    for source, output, more in [
+        (photos, other, {}),
+        ([photos / "a.png", photos / "b.png"], other, {}),
+        (photos, other / "day 2", {}),
+        (photos / "day 2", other, {"masks": photos}),
+    ]:
+        with pytest.raises(MsgpError, match="Choose"):
+            process_collection(source, output, overwrite=True, **more)
+    summary = process_collection(other, photos.parent, overwrite=True)
+    assert summary.failures.keys() == {"photos/a.png"}
+    assert contents(photos) == before
+
+
+def test_no_blank_frame_or_reference_is_replaced(photos, out):
+    reference = save(out / "a.png", COOL)
+    blank = save_pixels(out / "b.png", np.full((96, 128, 3), 200, np.uint8))
+    before = contents(out)
+    summary = process_collection(photos, out, reference=reference, flat=blank, overwrite=True)
+    assert summary.failures.keys() == before.keys()
+    assert before.items() <= contents(out).items()

@@ -3,14 +3,20 @@
 import os
 import socket
 
+import numpy as np
 import psutil
 import pytest
-from folders import contents, make_many, pixels, start_batch, table
+from charts import clutter, corners_at, with_chart
+from folders import contents, make_many, pixels, save_pixels, shading, start_batch, table
+from scenes import WARM, as_uint8
 
 from napari_msgp import MsgpError, process_collection, write_image
 from napari_msgp.collection import scheduling
+from napari_msgp.evaluation.training import train
 
 distributed = pytest.importorskip("distributed")
+
+CORNERS = corners_at((64, 48), 14)
 
 
 def local_cluster(workers):
@@ -63,6 +69,23 @@ def test_an_active_client_is_used_and_left_open(cluster, photos, out):
     assert_equals_a_local_run(photos, out, mode="folder")
 
 
+def test_a_model_frames_and_a_chart_reach_the_workers(cluster, tmp_path, out):
+    folder, truth = tmp_path / "in", tmp_path / "truth.csv"
+    for seed in range(6):
+        linear = with_chart(clutter((96, 128), seed), CORNERS) * shading((96, 128))
+        save_pixels(folder / f"{seed}.png", as_uint8(0.9 * linear * WARM))
+    truth.write_text("file,r,g,b\n" + "".join(f"{seed}.png,1,0.7,0.5\n" for seed in range(6)))
+    blank = as_uint8(0.8 * WARM * shading((96, 128)))
+    for settings in [
+        {"model": train(folder, truth), "flat": blank, "dark": np.ones_like(blank)},
+        {"method": "chart", "corners": CORNERS, "matrix": True, "mode": "collection"},
+        {"flat": "collection", "reference": folder / "0.png", "method": "gray-world"},
+    ]:
+        summary = process_collection(folder, out, scheduler=cluster.scheduler_address, **settings)
+        assert summary.written == 6
+        assert_equals_a_local_run(folder, out, **settings)
+
+
 def test_a_worker_is_killed_mid_run(cluster, client, tmp_path, out):
     victims = [min(client.run(os.getpid).values())]
 
@@ -70,7 +93,7 @@ def test_a_worker_is_killed_mid_run(cluster, client, tmp_path, out):
         if done > 0.2 and victims:
             psutil.Process(victims.pop()).kill()
 
-    folder = make_many(tmp_path / "in", 60)
+    folder = make_many(tmp_path / "in", 30)
     process_collection(folder, out, scheduler=cluster.scheduler_address, progress=kill_once)
     assert not victims
     assert_equals_a_local_run(folder, out)

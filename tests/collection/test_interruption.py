@@ -17,6 +17,8 @@ from folders import (
 )
 
 from napari_msgp import MsgpError, process_collection
+from napari_msgp.collection import runner
+from napari_msgp.collection.fingerprints import digest_of
 from napari_msgp.collection.review import Collection
 from napari_msgp.collection.store import Store
 from napari_msgp.progress import Cancelled
@@ -124,3 +126,47 @@ def test_a_crash_before_any_step_of_replacing_outputs_is_recovered(photos, out, 
         process_collection(photos, out, mode=mode)
         assert (contents(out), table(out)) == expected
     assert steps > 12
+
+
+@pytest.mark.skipif(not Path("/proc/self/fd").is_dir(), reason="names files by their descriptors")
+def test_each_step_is_on_the_disk_before_the_next(photos, out, monkeypatch):
+    process_collection(photos, out, method="gray-world")
+    synced, steps, fsync, update = set(), [], os.fsync, Store.update
+
+    def watched_fsync(descriptor):
+        synced.add(os.fstat(descriptor).st_ino)
+        steps.append(Path(f"/proc/self/fd/{descriptor}").readlink())
+        fsync(descriptor)
+
+    def watched_update(store, image, **columns):
+        if columns.get("output_key"):
+            staged = {digest_of(path): path for path in out.glob(".msgp-staging/*/[!.]*")}
+            assert staged[columns["output_digest"]].stat().st_ino in synced
+            steps.append("recorded")
+        update(store, image, **columns)
+
+    monkeypatch.setattr(os, "fsync", watched_fsync)
+    monkeypatch.setattr(Store, "update", watched_update)
+    monkeypatch.setattr(runner, "RECORD_EVERY", 1e9)
+    assert process_collection(photos, out).written == 4
+    first = steps.index("recorded")
+    for folder in (out, out / "day 2"):
+        assert folder in steps[first - 2 : first]
+        assert folder in steps[first:]
+    assert {(out / name).stat().st_ino for name in ("results.csv", "report.html")} <= synced
+
+
+@pytest.mark.parametrize("keeps_date", [True, False])
+def test_what_a_power_cut_left_empty_or_full_of_zeros_is_written_again(photos, out, keeps_date):
+    process_collection(photos, out)
+    whole = contents(out)
+    damage = {"a.png": b"", "b.png": bytes(len(whole["b.png"])), "results.csv": b""}
+    if keeps_date:
+        damage["day 2/c.png"] = whole["day 2/c.png"][:-4096] + bytes(4096)
+    for name, data in damage.items():
+        status = (out / name).stat()
+        (out / name).write_bytes(data)
+        if keeps_date:
+            os.utime(out / name, ns=(status.st_atime_ns, status.st_mtime_ns))
+    summary = process_collection(photos, out)
+    assert (summary.failed, summary.notices, contents(out)) == (0, [], whole)

@@ -9,6 +9,7 @@ import shutil
 import subprocess
 import sys
 from html.parser import HTMLParser
+from urllib.parse import unquote
 
 import numpy as np
 import pandas as pd
@@ -133,11 +134,22 @@ def test_names_and_notes_are_never_markup(tmp_path, out):
     folder = save(tmp_path / "<script>$in" / name).parent
     process_collection(folder, out)
     with Collection(out) as collection:
+        collection.reviewer = MARKUP
         collection.set_note(name, MARKUP)
+        collection.set_tags(name, "<img src=x>")
         collection.export()
     page = page_of(out)
     assert (page.tags.count("script"), page.tags.count("img")) == (1, 1)
-    assert {name, MARKUP, folder.name} <= set(page.texts)
+    assert {name, MARKUP, folder.name, "<img src=x>"} <= set(page.texts)
+    assert [(out / unquote(link)).is_file() for link in page.links] == [True, True]
+
+
+def test_a_file_that_no_browser_shows_has_a_larger_picture(photos, out):
+    for name in ("large.tif", "large.png"):
+        save(photos / name, shape=(300, 400))
+    process_collection(photos, out)
+    (large,) = re.findall('data-large="[^,]*,([^"]*)', (out / "report.html").read_text("utf-8"))
+    assert pixels(io.BytesIO(base64.b64decode(large))).shape == (300, 800, 3)
 
 
 def test_the_report_runs_in_a_browser(photos, out, tmp_path, monkeypatch):
@@ -147,12 +159,16 @@ def test_the_report_runs_in_a_browser(photos, out, tmp_path, monkeypatch):
     monkeypatch.setattr(report, "CARDS_SHOWN", 3)
     process_collection(photos, out)
     path = out / "report.html"
-    path.write_text(path.read_text("utf-8") + "<script>one('#next').click()</script>", "utf-8")
+    clicks = "<script>one('#next').click(); one('main figure button').click()</script>"
+    path.write_text(path.read_text("utf-8") + clicks, "utf-8")
     flags = ["headless", "disable-gpu", "disable-background-networking", "no-first-run", "dump-dom"]
     flags += ["disable-component-update", f"user-data-dir={tmp_path / 'profile'}"]
     flags += ["no-sandbox"] * (os.geteuid() == 0)
     command = [browser, *(f"--{flag}" for flag in flags), path.as_uri()]
     shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120).stdout
+    dialog = shown[shown.index("<dialog open") : shown.index("</dialog>")]
+    assert page_of(out).names[3] in dialog
+    assert len(Page(dialog).links) == 2
     assert "<output>4–4 of 4</output>" in shown
     assert (
         Page(shown[shown.index("<main>") : shown.index("</main>")]).names == page_of(out).names[3:]

@@ -1,5 +1,6 @@
 """The store's format: old files open whole, and foreign or damaged ones are left alone."""
 
+import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -10,7 +11,7 @@ from folders import light_in, save, save_pixels, table
 
 from napari_msgp import MsgpError, process_collection
 from napari_msgp.collection.review import Collection
-from napari_msgp.collection.store import FORMAT
+from napari_msgp.collection.store import FORMAT, database
 
 GRAY_CARD = (0.39442694771129433, 0.5742348410016747, 0.7174132214414043)
 ODD_NAME = "caf\udce9.png"
@@ -63,6 +64,53 @@ def test_a_run_goes_on_from_format_1(out):
     with Collection(out) as collection:
         assert collection.rerun().written == 1
     assert light_in(table(out)["day 2/fixed.png"]) == pytest.approx(GRAY_CARD)
+
+
+def test_a_kill_at_any_step_of_the_migration_leaves_format_1_whole(out, tmp_path, monkeypatch):
+    """What a kill leaves is what is on the disk at that moment, so each moment's is copied."""
+    old_tables, moments, connect = load_format(1, out), [], database._connect
+
+    def watched(path):
+        connection = connect(path)
+        connection.execute("PRAGMA cache_size = 1")  # half-done work reaches the file
+        connection.set_trace_callback(
+            lambda _: moments.append(shutil.copytree(out, tmp_path / str(len(moments))))
+        )
+        return connection
+
+    with monkeypatch.context() as patch:
+        patch.setattr(database, "_connect", watched)
+        Collection(out).close()
+    assert sum((folder / "msgp.sqlite-journal").exists() for folder in moments) > 15
+    with Collection(out) as whole:
+        expected = whole.rows(), whole.history()
+    for folder in moments:
+        assert run_sql(folder, "") in (old_tables, run_sql(out, ""))
+        with Collection(folder) as collection:
+            assert (collection.rows(), collection.history()) == expected
+
+
+def test_the_time_of_a_verdict_is_found_in_the_history_of_format_1(out):
+    load_format(1, out)
+    run_sql(out, "UPDATE changes SET time = '2026-01-0' || id")
+    with Collection(out) as collection:
+        times = [collection.row(file).reviewed_at for file in ("accepted.png", "gone.png")]
+    assert times == ["2026-01-01", "2026-01-02"]
+
+
+def test_an_archived_store_of_format_1_is_read_and_left_as_it_is(out, monkeypatch):
+    load_format(1, out)
+    before, connect = (out / "msgp.sqlite").read_bytes(), sqlite3.connect
+
+    def read_only(path, **more):
+        return connect(path if path == ":memory:" else f"{path.as_uri()}?mode=ro", uri=True, **more)
+
+    monkeypatch.setattr(sqlite3, "connect", read_only)
+    with Collection(out) as collection:
+        assert collection.row("gone.png").state == "rejected"
+        with pytest.raises(MsgpError, match="writable"):
+            collection.set_note("gone.png", "lost if it were taken")
+    assert (out / "msgp.sqlite").read_bytes() == before
 
 
 def test_the_tables_do_not_change_without_a_new_format(photos, out, tmp_path):

@@ -51,7 +51,7 @@ def batch(
         ),
     ] = None,
     reference: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Correct all with this image's light.")
+        Path | None, typer.Option(metavar="FILE", help="Lend this image's whole correction to all.")
     ] = None,
     masks: Masks = None,
     estimate_only: Annotated[
@@ -85,6 +85,8 @@ def batch(
     options: dict[str, Any],
 ) -> None:
     """Correct a folder of images. Run it again to resume, or to redo what has changed.
+
+    With '--flat collection', the blank frame is worked out from the images themselves.
 
     The exit status is 0 if all went well, 3 if some files failed, and 1 if the run could not go on.
     """

@@ -61,6 +61,8 @@ def process_collection(
     mode
         "image": a light for each image (the default). "collection": one robust light for all.
         "folder": one for each folder. "reference": the whole correction of the image `reference`.
+    reference
+        The image to lend its correction. It may lie outside `source`.
     masks
         One mask file for all images, or a folder of masks named like the images.
     estimate_only

@@ -181,10 +181,8 @@ class Fixer:
     def _chosen(self, method: str | None, given: Mapping[str, Any], current: Choice) -> Choice:
         """A named method starts from its defaults; else the row's options are amended."""
         name, options = current
-        if method is None and given.get("model") is not None:
-            method = get_method(None, given).name
-        if method is not None:
-            name, options = method, common_among(self.settings.all_options)
+        if method is not None or given.get("model") is not None:
+            name, options = get_method(method, given).name, common_among(self.settings.all_options)
         chosen = get_method(name)
         resolved = chosen.resolve({**options, **given})
         for option, value in rig.files_among(chosen, resolved).items():

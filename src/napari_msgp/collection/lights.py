@@ -151,9 +151,15 @@ class Light:
 
     def lent(self, own: Light | None = None) -> Light:
         """The whole correction for another image. `own` is that image's estimate, if it has one."""
-        own = own or UNCORRECTED
+        own, warnings = own or UNCORRECTED, self.warnings
+        if self.method == "local" and self.field:
+            warnings += (
+                "The map of uneven light is another image's. It holds only if the lamps and the "
+                "camera have not moved.",
+            )
         return replace(
             self,
+            warnings=warnings,
             peak=own.peak,
             saturation=own.saturation,
             level=own.level,
@@ -174,11 +180,8 @@ class Light:
         else:
             apart = OTHER_LIGHT
             doubts = (f"The image gave no estimate of its own to check the {called} against.",)
-        return replace(
-            self.lent(own),
-            confidence=self.confidence * agreement(apart),
-            warnings=self.warnings + doubts,
-        )
+        lent, confidence = self.lent(own), self.confidence * agreement(apart)
+        return replace(lent, confidence=confidence, warnings=lent.warnings + doubts)
 
     def with_shading_of(self, other: Light) -> Light:
         return replace(self, field=other.field, dark=other.dark, size=other.size, maps=other.maps)

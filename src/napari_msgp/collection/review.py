@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..color.angles import unit
 from ..color.image import ColorImage
 from ..errors import FileError, MsgpError
 from ..estimation.estimate import given
@@ -147,7 +148,9 @@ class Collection:
         light = self.row(file).light
         if light is None:
             return None
-        return self._store.with_maps(light).for_image(image or self.read(file))
+        image = image or self.read(file)
+        light.check_size(image)
+        return self._store.with_maps(light).for_image(image)
 
     def method_of(self, file: str) -> Choice:
         """The method and options of its light; the run's, if that was typed or copied."""
@@ -236,6 +239,8 @@ class Collection:
         reading = reading and Reading.checked(*reading)
         image = first.read(reading)
         if not isinstance(light, Estimate):
+            if not isinstance(light, str) and unit(light).shape != (3,):
+                raise MsgpError("A row takes one light. Give an Estimate, or R, G, B.")
             adaptation = self.settings.options.get("adaptation", "gains")
             light = given(image, light, adaptation=adaptation)
         how = how or {"given": TYPED, "reference": NEUTRAL}.get(light.method, OTHER_METHOD)

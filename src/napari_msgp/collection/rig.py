@@ -15,7 +15,10 @@ import numpy as np
 
 from ..color.image import ColorImage, as_color_image
 from ..errors import FileError, MsgpError
+from ..estimation.charts.reference import reference_xyz
 from ..estimation.derived_flat import flat_from_images
+from ..estimation.flat import shading_of
+from ..estimation.learned import load_model
 from ..estimation.registry import COMMON_OPTIONS, Method
 from ..io.atomic import atomic_output
 from ..io.writing import write_image
@@ -64,18 +67,32 @@ def as_file(name: str, value: Any, output: Path) -> Path:
 
 
 def with_digests(settings: Settings) -> Settings:
-    """The settings with the files' content as it is now. What has gone counts as unchanged."""
+    """The settings with the files' content as it is now. What has gone counts as unchanged.
 
-    def as_now(file: OptionFile) -> OptionFile:
+    A file that no image could use ends the run here, before any result is given up for it.
+    """
+    files = dict(settings.option_files)
+    for name, file in files.items():
         try:
-            return replace(file, digest=digest_of(file.path))
+            files[name] = replace(file, digest=digest_of(file.path))
         except FileNotFoundError:
-            return file
+            continue
         except OSError as error:
             raise FileError(f"Cannot read {file.path}: {error.strerror}.") from None
-
-    files = {name: as_now(file) for name, file in settings.option_files.items()}
+        if files[name] != file:
+            _try_out(name, file.path, settings)
     return replace(settings, option_files=files)
+
+
+def _try_out(name: str, path: Path, settings: Settings) -> None:
+    if name == "model":
+        load_model(path)
+    elif name == "chart_values":
+        reference_xyz(str(path))
+    elif name == "dark":
+        settings.read(path)
+    elif name == "flat" and not settings.derives_flat:
+        shading_of(settings.read(path), path, settings.all_options.get("dark"))
 
 
 def with_derived_flat(store: Store, settings: Settings, progress: Progress) -> Settings:
