@@ -1,7 +1,6 @@
 """Folders of synthetic images, and ways to look at what a batch made of them."""
 
 import csv
-import shutil
 import sqlite3
 import subprocess
 import sys
@@ -44,11 +43,8 @@ def make_photos(folder):
 
 
 def make_many(folder, count):
-    """Images that take long enough to be interrupted."""
-    kinds = [save(folder / f"0/{n:03}.png", WARM, n, (240, 320)) for n in range(4)]
-    for n in range(len(kinds), count):
-        (folder / str(n % 3)).mkdir(exist_ok=True)
-        shutil.copy(kinds[n % len(kinds)], folder / f"{n % 3}/{n:03}.png")
+    for n in range(count):
+        save(folder / f"{n % 3}/{n:03}.png", WARM, n, (24, 32))
     return folder
 
 
@@ -81,10 +77,22 @@ def identities(folder):
     return {name: path.stat().st_ctime_ns for name, path in files_in(folder).items()}
 
 
-def start_batch(*arguments):
-    # A shell's background job ignores Ctrl-C, and so would its children.
-    program = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
-    program += "from napari_msgp.cli import main; main()"
+# A shell's background job ignores Ctrl-C, and so would its children.
+_BATCH = """
+import signal, time
+from napari_msgp.cli import main
+from napari_msgp.collection import scheduling
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+do_job = scheduling.do_job
+scheduling.do_job = lambda *arguments: time.sleep({pause}) or do_job(*arguments)
+main()
+"""
+
+
+def start_batch(*arguments, pause=0):
+    """The command in a process of its own. A `pause` at each image leaves time to interrupt it."""
+    program = _BATCH.format(pause=pause)
     return subprocess.Popen(
         [sys.executable, "-c", program, "batch", *map(str, arguments)],
         stdout=subprocess.PIPE,

@@ -22,7 +22,7 @@ CREATE TABLE images (
     mask TEXT, mask_stamp TEXT, mask_digest TEXT,
     estimate TEXT, no_estimate TEXT, light TEXT, error TEXT, thumbnail_key TEXT, clipped REAL,
     output TEXT UNIQUE, output_key TEXT, output_stamp TEXT, output_digest TEXT
-, assumed INTEGER, camera TEXT, captured TEXT, output_warnings TEXT);
+, assumed INTEGER, camera TEXT, captured TEXT, losses TEXT);
 CREATE TABLE maps (digest TEXT PRIMARY KEY, npy BLOB NOT NULL);
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE thumbnails (image INTEGER PRIMARY KEY REFERENCES images, jpeg BLOB NOT NULL, sample BLOB, large_jpeg BLOB);

@@ -1,4 +1,4 @@
-"""Annotations as data: tags, reviewers, kept originals, a row's own settings, and what is exported."""
+"""Annotations as data: tags, reviewers, kept originals, own settings, and what is exported."""
 
 import csv
 from datetime import UTC, datetime, timedelta

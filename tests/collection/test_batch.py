@@ -19,7 +19,7 @@ from folders import (
     save_pixels,
     table,
 )
-from PIL import Image
+from PIL import Image, PngImagePlugin
 from scenes import COOL, WARM, as_uint8, as_uint16, scene
 
 import napari_msgp as msgp
@@ -266,11 +266,15 @@ def test_every_file_that_looks_like_an_image_gets_a_row(photos, out):
         assert bool(row["output"]) == (row["status"] == "ok") != bool(row["error"])
 
 
-def test_what_an_output_cannot_keep_is_named_in_its_row(photos, out):
-    picture = Image.fromarray(pixels(photos / "a.png"))
-    picture.save(photos / "pair.jpg", "MPO", save_all=True, append_images=[picture])
-    process_collection(photos, out)
-    assert "picture" in table(out)["pair.jpg"]["warnings"]
+def test_what_an_output_cannot_keep_is_named_and_is_no_doubt_about_colour(photos, out):
+    text = PngImagePlugin.PngInfo()
+    text.add_text("Title", "leaf")
+    Image.fromarray(pixels(photos / "a.png")).save(photos / "e.tif", "PNG", pnginfo=text)
+    summary = process_collection(photos, out)
+    assert "Not kept in the saved TIFF: the text chunks" in table(out)["e.tif"]["warnings"]
+    assert summary.notices[0].startswith("1 file: Not kept")
+    with open_collection(out) as run:
+        assert not [text for text in run.row("e.tif").warnings if "Not kept" in text]
 
 
 def test_pyramids_folders_and_stacks_beside_plain_images(photos, out):

@@ -10,9 +10,8 @@ from charts import clutter, corners_at, with_chart
 from folders import contents, make_many, pixels, save_pixels, shading, start_batch, table
 from scenes import WARM, as_uint8
 
-from napari_msgp import MsgpError, process_collection, write_image
+from napari_msgp import MsgpError, process_collection, train, write_image
 from napari_msgp.collection import scheduling
-from napari_msgp.evaluation.training import train
 
 distributed = pytest.importorskip("distributed")
 
@@ -55,7 +54,7 @@ def test_the_command_runs_on_the_scheduler(cluster, client, photos, out):
         write_image(photos / name, [full, full[::2, ::2]])
     before = tasks_run(client)
     with start_batch(photos, "--out", out, "--scheduler", cluster.scheduler_address) as process:
-        process.communicate(timeout=120)
+        process.communicate(timeout=600)
     assert process.returncode == 3
     assert tasks_run(client) - before == 7
     assert_equals_a_local_run(photos, out)

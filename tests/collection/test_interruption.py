@@ -23,7 +23,7 @@ from napari_msgp.collection.review import Collection
 from napari_msgp.collection.store import Store
 from napari_msgp.progress import Cancelled
 
-COUNT = 240
+COUNT = 30
 posix_only = pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 
 
@@ -48,7 +48,7 @@ def test_ctrl_c_and_kill_leave_whole_files_and_the_run_resumes(many, out):
         (signal.SIGINT, 130, lambda: any(out.glob(".msgp-staging/*/*"))),
         (signal.SIGKILL, -9, lambda: count_recorded(out) > recorded[-1]),
     ]:
-        with start_batch(folder, "--out", out, "--workers", 1) as process:
+        with start_batch(folder, "--out", out, "--workers", 1, pause=0.15) as process:
             wait_until(is_time)
             process.send_signal(stop)
             _, messages = process.communicate(timeout=60)
@@ -65,7 +65,7 @@ def test_ctrl_c_and_kill_leave_whole_files_and_the_run_resumes(many, out):
 @posix_only
 def test_a_second_run_is_refused_while_the_first_goes_on(many, out):
     folder, whole = many
-    with start_batch(folder, "--out", out) as process:
+    with start_batch(folder, "--out", out, "--workers", 1, pause=0.05) as process:
         wait_until(lambda: any(out.glob(".msgp-staging/*/*")))
         with pytest.raises(MsgpError, match="Another run is already using"):
             process_collection(folder, out, method="gray-world")
@@ -95,8 +95,11 @@ class Crash(BaseException):
 
 
 @pytest.mark.parametrize("mode", ["image", "folder"])
-def test_a_crash_before_any_step_of_replacing_outputs_is_recovered(photos, out, monkeypatch, mode):
+def test_a_crash_before_any_step_of_replacing_outputs_is_recovered(
+    tmp_path, out, monkeypatch, mode
+):
     """Signals seldom hit the instants between a commit and a rename, so each is tried in turn."""
+    photos = make_many(tmp_path / "in", 2)
     process_collection(photos, out.with_name("whole"), mode=mode)
     expected = contents(out.with_name("whole")), table(out.with_name("whole"))
     steps_left = 0

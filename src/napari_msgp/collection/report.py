@@ -96,6 +96,7 @@ def _description(row: Row) -> str:
         ("error", row.error),
         *(("warning", text) for text in row.warnings),
         ("note", row.note),
+        *(("origin", text) for text in row.losses),
         ("origin", " · ".join(filter(None, [row.camera, row.captured.replace("T", " ")]))),
         ("origin", signed and f"Reviewed: {signed}"),
     ]

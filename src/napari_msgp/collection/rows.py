@@ -54,6 +54,8 @@ class Row:
     output, clipped
         The corrected file's path from the output folder, if that file is up to date; and the
         share of its pixels that the correction clipped.
+    losses
+        What the input holds and that file does not. These are no doubts about the colour.
     outdated
         Whether the file or its light has changed since a person judged it.
     """
@@ -73,6 +75,7 @@ class Row:
     clipped: float | None
     outdated: bool
     auto_light: Light | None = None
+    losses: tuple[str, ...] = ()
     has_region: bool = False
     reading: Reading = Reading()  # noqa: RUF009 (it cannot be changed)
     has_own_reading: bool = False
@@ -179,8 +182,6 @@ def row_of(record: Record, settings: Settings) -> Row:
         expected = record["expected_clipped"] if has_fix else None
         warnings += _clipping_doubts(expected if clipped is None else clipped)
         warnings += _run_doubts(record, light, settings)
-    if is_written:
-        warnings += json.loads(record["output_warnings"] or "[]")
     if change:
         warnings.append(change)
     if (
@@ -213,6 +214,7 @@ def row_of(record: Record, settings: Settings) -> Row:
         reviewed_at=record["reviewed_at"] or "",
         output=record["output"] if is_written else "",
         clipped=clipped,
+        losses=tuple(json.loads(record["losses"] or "[]")) if is_written else (),
         outdated=bool(change) and state != UNREVIEWED,
     )
 

@@ -61,14 +61,17 @@ def summarize(
 ) -> Summary:
     summary = Summary(store.folder, estimated=done["estimated"], written=done["written"])
     outdated = rejected = 0
+    losses: Counter[str] = Counter()
     for record, row in listed_rows(store, settings):
         setattr(summary, row.status, getattr(summary, row.status) + 1)
         summary.doubtful += row.is_doubtful
         outdated += row.outdated
+        losses.update(row.losses)
         rejected += row.state == REJECTED and not record["output_key"]
         if row.status == "failed" and len(summary.failures) < FAILURES_NAMED:
             summary.failures[row.name] = row.error
     summary.notices += settings.flat_warnings
+    summary.notices += [f"{_counted(n, 'file')}: {loss}" for loss, n in losses.most_common(3)]
     if outdated:
         summary.notices.append(f"{_counted(outdated, 'image')} changed after being reviewed.")
     if rejected:

@@ -83,7 +83,7 @@ def _cells(row: Row) -> dict[str, str]:
         "file": file_cell(row.file),
         "status": row.status,
         "confidence": _number(row.confidence, ".4f"),
-        "warnings": text_cell(" | ".join(row.warnings)),
+        "warnings": text_cell(" | ".join(row.warnings + row.losses)),
         "clipped_share": _number(row.clipped, ".6f"),
         "review_state": row.state,
         "note": text_cell(row.note),

@@ -172,7 +172,7 @@ def _work(job: Job, outcome: Outcome, progress: Progress) -> None:
             "output_key": key,
             "output_stamp": stamp_of(staged, renamable=True),
             "output_digest": digest_of(staged),
-            "output_warnings": json.dumps(notes) if notes else None,
+            "losses": json.dumps(notes) if notes else None,
             "clipped": float(clipped),
         }
         outcome.staged = staged
