@@ -183,7 +183,7 @@ class Menu(Control):
 
 class FileMenu(Menu):
     def __init__(self, option: Option, layers: Callable[[], dict[str, Layer]] = dict) -> None:
-        fixed = {choice: choice for choice in option.choices} or {"None": None}
+        fixed: dict[str, Any] = {choice: choice for choice in option.choices} or {"None": None}
         super().__init__(option.label, option.help, fixed, layers, "A file…")
         self.asked.connect(self._browse)
 

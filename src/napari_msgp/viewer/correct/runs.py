@@ -52,7 +52,9 @@ class Runs:
 
     def correct_all(self, recipes: dict[Image, Recipe]) -> None:
         """One after another. An image that fails does not stop the rest."""
-        waiting, corrected, problems = list(recipes), [], []
+        waiting = list(recipes)
+        corrected: list[Image] = []
+        problems: list[str] = []
 
         def go_on() -> None:
             if not waiting:
