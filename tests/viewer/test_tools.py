@@ -108,9 +108,7 @@ def test_a_file_that_we_saved_shows_its_record(viewer, user, photo, tmp_path):
 
 def test_the_first_use_says_why_it_is_slow(user, monkeypatch, qtbot):
     compiled = threading.Event()
-    compiling = threading.Thread(target=compiled.wait, args=[30])
-    compiling.start()
-    monkeypatch.setattr(worker, "warm_up", lambda: compiling)
+    monkeypatch.setattr(worker, "is_compiling", lambda: not compiled.is_set())
     user.widget.worker.start(lambda _: compiled.wait(30), bool)
     qtbot.waitUntil(user.widget.task_bar.preparing.isVisible)
     assert user.widget.task_bar.preparing.text() == "Preparing, first use only"

@@ -13,6 +13,7 @@ import numpy as np
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
 from qtpy.QtWidgets import QHBoxLayout, QLabel, QProgressBar, QPushButton, QWidget
 
+from ..correction.warm_up import is_compiling, warm_up
 from ..errors import MsgpError
 from ..progress import Cancelled, Progress
 
@@ -118,17 +119,9 @@ def plain_message(error: Exception) -> str:
 
 
 @cache
-def warm_up() -> Thread:
-    """Compile or load the kernels while the user is still choosing an image."""
-
-    def load() -> None:
-        from ..correction import warm_up as kernels
-
-        kernels.warm_up()
-
-    thread = Thread(target=load, name="msgp-warm-up")
-    thread.start()
-    return thread
+def _start_warm_up() -> None:
+    """Compile or load the kernels, once, while the user is still choosing an image."""
+    Thread(target=warm_up, name="msgp-warm-up").start()
 
 
 class TaskBar(QWidget):
@@ -139,6 +132,7 @@ class TaskBar(QWidget):
 
     def __init__(self, worker: Cancellable) -> None:
         super().__init__()
+        self._last_compiling = -np.inf
         self.bar = QProgressBar()
         self.bar.setToolTip("How much of the work is done.")
         self.preparing = QLabel(PREPARING)
@@ -153,10 +147,12 @@ class TaskBar(QWidget):
         worker.progressed.connect(self._show_progress)
         worker.busy_changed.connect(self._show_busy)
         self._show_busy(False)
-        warm_up()
+        _start_warm_up()
 
     def _show_progress(self, done: float) -> None:
-        is_preparing = warm_up().is_alive()
+        if is_compiling():
+            self._last_compiling = monotonic()
+        is_preparing = monotonic() < self._last_compiling + 0.5  # it pauses between two kernels
         self.preparing.setVisible(is_preparing)
         self.bar.setVisible(not is_preparing)
         self.bar.setValue(round(100 * done))

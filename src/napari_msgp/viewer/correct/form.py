@@ -29,7 +29,7 @@ class SettingsForm(Container):
 
     edited = Signal()
 
-    def __init__(self, viewer: Any = None, *, typed_light: bool = False) -> None:
+    def __init__(self, *, typed_light: bool = False) -> None:
         super().__init__(labels=False)
         self._unfolded = self._is_loading = False
         # Methods that share an option, default and all, share its control.
@@ -57,7 +57,6 @@ class SettingsForm(Container):
         self.method.changed.connect(self._on_edit)
         self.control("flat").edited.connect(self._follow_flat)
         self.more.clicked.connect(self._toggle_fold)
-        self._region_row = Container()
         self._arrange()
 
     def _control_for(self, option: Option) -> Control:
@@ -126,8 +125,6 @@ class SettingsForm(Container):
             white,
             light=self.light.value or "",
         )
-
-    settings = recipe
 
     def load(self, recipe: Recipe) -> None:
         """Show `recipe`. This is no edit."""

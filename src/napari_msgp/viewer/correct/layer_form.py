@@ -34,7 +34,6 @@ class LayerForm(SettingsForm):
             menu.changed.connect(self._on_edit)
         self.region.edited.connect(self._on_edit)
         self.neutral.edited.connect(self._on_edit)
-        self.region.asked.connect(self.draw_region)
 
     def _control_for(self, option: Option) -> Control:
         if option in (FLAT, DARK):
@@ -52,7 +51,7 @@ class LayerForm(SettingsForm):
         )
         self.smoothing = FloatSpinBox(
             label="Smoothing",
-            max=10_000,
+            max=1e6,
             step=1,
             tooltip="Smooths the light over time, across about this many frames. 0 is none.",
         )
@@ -123,7 +122,7 @@ class LayerForm(SettingsForm):
         kept = {name: value for name, value in own.options.items() if name in names}
         return replace(own, method=shown.method, options=kept | shown.options, light=shown.light)
 
-    def draw_region(self, *, exclude: bool = True) -> None:
+    def draw_region(self, *, exclude: bool) -> None:
         if self.source is not None:
             layer = start_region(self._viewer, source := self.source)
             self.follow(source)

@@ -28,10 +28,12 @@ REMEDIES = {
 
 
 def readable(color: str, widget: QWidget) -> QColor:
-    """`color` for text or thin lines in `widget`: darker in a light theme."""
+    """`color` for text or thin lines in `widget`: dark in a light theme, and pale in a dark one."""
     widget.ensurePolished()
-    has_dark_text = widget.palette().windowText().color().lightness() < 128
-    return QColor(color).darker(160) if has_dark_text else QColor(color)
+    ink = QColor(color)
+    if widget.palette().windowText().color().lightness() < 128:
+        return ink.darker(200)
+    return QColor.fromHsl(ink.hslHue(), ink.hslSaturation(), max(ink.lightness(), 190))
 
 
 class Notice(QLabel):

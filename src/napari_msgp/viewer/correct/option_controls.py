@@ -169,7 +169,8 @@ class Menu(Control):
 
     def _choices(self, _: object = None) -> list[tuple[str, int]]:
         texts = [text for text, _ in self._entries] + [self._action] * bool(self._action)
-        return [(text, place) for place, text in enumerate(texts)]
+        # magicgui merges entries of one name, and a layer may be called anything.
+        return [(text + " " * texts[:place].count(text), place) for place, text in enumerate(texts)]
 
     def _on_chosen(self, place: int | None) -> None:
         if place is None:

@@ -69,6 +69,12 @@ class Outcome(QWidget):
         self.side_by_side.adapt(source)
         self._show_result()
 
+    def show_image(self) -> None:
+        """Leave the RGB cube and the view side by side."""
+        self.inspector.view.leave()
+        if self.side_by_side.isChecked():
+            self._viewer.canvas.grid.enabled = False
+
     def _result(self) -> Result | None:
         if self._source is None or self._source not in self._viewer.layers:
             return None

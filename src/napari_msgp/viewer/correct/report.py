@@ -16,11 +16,7 @@ from ..layers.analysis import Result
 from ..layers.cloud import KEPT_COLOR, REJECTED_COLOR
 from ..layers.recipes import GIVEN
 from ..layers.tiles import Index
-from .notices import ERROR as ERROR
-from .notices import NOTE as NOTE
-from .notices import WARNING as WARNING
-from .notices import Advice
-from .notices import Notice as Notice
+from .notices import WARNING, Advice, Notice
 
 MUCH_CLIPPED = 0.05
 REMAINING_CAST = "That is the remaining cast, not the scene's light. No cast reads 6500 K."
@@ -159,13 +155,15 @@ class Report(QWidget):
         if labels is not None:
             kept, rejected = f"{np.sum(labels == 0):,} ", f"{np.sum(labels != 0):,} "
         good, bad = ("●", "✚") if in_cube else ("■", "■")
+        name = "Gray pixels" + ", not used" * (result.estimate.basis in ("background", "none"))
         self.legend.setText(
-            f"Gray pixels: <font color='{color if in_cube else KEPT_COLOR}'>{good}</font> "
+            f"{name}: <font color='{color if in_cube else KEPT_COLOR}'>{good}</font> "
             f"{kept}kept&nbsp; <font color='{REJECTED_COLOR}'>{bad}</font> {rejected}rejected"
         )
         self.legend.setVisible(result.has_gray_pixels)
-        self.reason.say(result.estimate.reason)
-        self.warnings.say(warnings_of(result, frame), WARNING)
+        reason, warnings = result.estimate.reason, warnings_of(result, frame)
+        self.reason.say("" if any(reason in warning for warning in warnings) else reason)
+        self.warnings.say(warnings, WARNING)
 
 
 def _triple(values: np.ndarray) -> str:

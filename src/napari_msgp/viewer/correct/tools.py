@@ -14,7 +14,7 @@ from qtpy.QtWidgets import QPushButton
 
 from ...errors import MsgpError
 from ..docking import listen
-from ..layers.display import show_side_by_side
+from ..layers.display import bring_to_view, show_side_by_side
 from ..layers.outputs import CORRECTED, outputs_of, shown_result
 from ..layers.placement import current_frame
 from ..layers.recipes import Recipe, recipe_of
@@ -77,8 +77,8 @@ class SideBySide(QPushButton):
 
     def adapt(self, source: Image | None) -> None:
         is_corrected = source is not None and CORRECTED in outputs_of(self._viewer, source)
-        self._source = source if is_corrected else None
-        if self.isChecked():
+        last, self._source = self._source, source if is_corrected else None
+        if self.isChecked() and self._source is not last:
             self._on_click(is_corrected)
 
     def _on_click(self, is_down: bool) -> None:
@@ -87,6 +87,8 @@ class SideBySide(QPushButton):
         else:
             self._viewer.canvas.grid.enabled = False
             self.setChecked(False)
+            if self._source is not None:
+                bring_to_view(self._viewer, self._source)
 
     def _follow_grid(self) -> None:
         if not self._viewer.canvas.grid.enabled:

@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QFrame, QLabel, QScrollArea, QVBoxLayout, QWidget
 from ...errors import MsgpError
 from ..docking import listen, on_close
 from ..layers.analysis import options_for
-from ..layers.display import bring_to_view, follow_encoding, is_covered_up
+from ..layers.display import bring_to_view, follow_encoding, is_covered_up, meaning_of
 from ..layers.drawings import mark_neutral
 from ..layers.outputs import shown_result, unwrap
 from ..layers.recipes import Recipe, recipe_of
@@ -118,6 +118,7 @@ class MsgpWidget(Container):
         self.compare_button.clicked.connect(self._compare)
         self.comparison.picked.connect(self._apply_compared)
         self.eyedropper.picked.connect(self._take_neutral)
+        self.form.region.asked.connect(self._draw_region)
         self.form.neutral.asked.connect(partial(self._remedy, "reference"))
         self.form.control("corners").asked.connect(partial(self._remedy, "corners"))
         self.chart_offer.clicked.connect(self._use_chart)
@@ -206,16 +207,16 @@ class MsgpWidget(Container):
         if source is None:
             return
         result = shown_result(self._viewer, source)
-        # A result that read the pixel values otherwise is simply wrong, so it is not left on show.
-        is_misread = result is not None and (result.recipe or recipe).meaning != recipe.meaning
-        if self.live.value or is_misread:
-            self._update_due = True
+        try:
+            image = stated(color_image(source), recipe)
+        except MsgpError as error:
+            self.message.say(str(error), ERROR)
+        else:
+            follow_encoding(source, image)
+            # A result that read the pixel values otherwise is wrong, so it is not left on show.
+            is_misread = result is not None and meaning_of(result.image) != meaning_of(image)
+            self._update_due = self.live.value or is_misread
             QTimer.singleShot(0, self._update)  # once the edit, or the stroke, is complete
-        elif result is None and recipe.meaning != Recipe().meaning:
-            try:
-                follow_encoding(source, stated(color_image(source), recipe))
-            except MsgpError as error:
-                self.message.say(str(error), ERROR)
         self._refresh_soon()
 
     def _update(self) -> None:
@@ -241,9 +242,10 @@ class MsgpWidget(Container):
             return
         form = self.form
         self.eyedropper.setChecked(False)
+        if remedy in ("reference", "corners", "mask"):  # these are done on the image
+            self.outcome.show_image()
         match remedy:
             case "reference":
-                self.outcome.inspector.view.leave()
                 self.eyedropper.setChecked(True)
             case "corners":
                 form.place_corners(self.chart_offer.corners)
@@ -260,6 +262,10 @@ class MsgpWidget(Container):
             case method:
                 recipe = form.recipe()
                 self._run_with(method=method, options=options_for(method, "", recipe.options))
+
+    def _draw_region(self) -> None:
+        self.outcome.show_image()
+        self.form.draw_region(exclude=self.form.region_use.value)
 
     def _use_chart(self) -> None:
         self._remedy("corners")

@@ -181,13 +181,16 @@ def compare_methods(
     from ...estimation.estimate import estimate
 
     image, level = snapshot.stated_image.frame(snapshot.frame), snapshot.level
+    region, _ = snapshot.mask_for("auto")
     found: dict[str, Estimate | str] = {}
-    for done, name in enumerate(METHODS):
+    for done, (name, method) in enumerate(METHODS.items()):
         step = portion(progress, done / len(METHODS), (done + 1) / len(METHODS))
         step(0)
         options = options_for(name, snapshot.recipe.method, snapshot.options)
         try:
-            mask = mask_of(snapshot.mask_for(name)[0], snapshot.frame)
+            mask = mask_of(
+                snapshot.mask_for(name)[0] if method.needs_mask else region, snapshot.frame
+            )
             found[name] = estimate(
                 image, name, mask, level=level, maps=False, progress=step, **options
             )

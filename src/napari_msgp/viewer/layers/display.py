@@ -34,20 +34,24 @@ def set_display(layer: Image, display: dict[str, Any]) -> None:
     layer.gamma = display.get("gamma", layer.gamma)
 
 
+def meaning_of(image: ColorImage) -> tuple[Any, ...]:
+    """How its stored values are read."""
+    return image.assumed_curve, image.black_level, image.white_level
+
+
 def follow_encoding(source: Image, image: ColorImage) -> None:
     """Show the source as `image` says its values are meant, unless the user chose a gamma."""
-    meaning = image.assumed_curve, image.black_level, image.white_level
     last_meaning, last_gamma = source.metadata.get(_OUR_DISPLAY, (None, 1))
-    if meaning == last_meaning:
+    if meaning_of(image) == last_meaning:
         return
     as_opened = image_of(source)
-    is_restated = meaning != (as_opened.assumed_curve, as_opened.black_level, as_opened.white_level)
-    # Only linear data is unreadable as napari opens it.
-    if last_meaning or is_restated or (image.assumed_curve.is_linear and source.gamma == 1):
-        if source.gamma not in (1, last_gamma, display_settings(as_opened)["gamma"]):
-            return
+    is_restated = last_meaning is not None or meaning_of(image) != meaning_of(as_opened)
+    is_too_dark = image.assumed_curve.is_linear and source.gamma == 1  # as napari opens it
+    if not (is_restated or is_too_dark):
+        return
+    if source.gamma in (1, last_gamma) or source.gamma == display_settings(as_opened)["gamma"]:
         set_display(source, display_settings(image))
-        source.metadata[_OUR_DISPLAY] = meaning, source.gamma
+        source.metadata[_OUR_DISPLAY] = meaning_of(image), source.gamma
 
 
 def corrected_display(source: Image, image: ColorImage) -> dict[str, Any]:

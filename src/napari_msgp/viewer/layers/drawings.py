@@ -8,15 +8,17 @@ from napari.layers import Image, Layer, Shapes
 from numpy.typing import ArrayLike, NDArray
 
 from ...errors import MsgpError
+from ...estimation.source import choose_level
 from .cloud import MARK_COLOR
 from .placement import converter, current_frame, pixel_at, placement_of
+from .sources import color_image
 
 _TAG = "msgp_drawing"
 _SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 """x and y of its corners, clockwise from the upper left."""
 
-# Half the side of a picked spot, as a share of the image's longer side: enough to average noise.
-SPOT_SHARE, SMALLEST_SPOT = 1 / 250, 2.5
+# Half the side of a picked spot: on the screen, and at least in the pixels that are read.
+SPOT_ON_SCREEN, SMALLEST_SPOT = 4, 2.5
 
 
 def start_region(viewer: ViewerModel, source: Image) -> Shapes:
@@ -32,7 +34,10 @@ def mark_neutral(viewer: ViewerModel, source: Image, position: Sequence[float]) 
     pixel = np.round(pixel_at(viewer, source, position)[-2:])
     if (pixel < 0).any() or (pixel >= size).any():
         raise MsgpError(f"That spot is outside '{source.name}'. Click on the image.")
-    reach = max(SMALLEST_SPOT, SPOT_SHARE * size.max())
+    beside = np.array([*position[:-1], position[-1] + SPOT_ON_SCREEN / viewer.scene.camera.zoom])
+    seen = np.linalg.norm(pixel_at(viewer, source, beside) - pixel_at(viewer, source, position))
+    level = choose_level(color_image(source), None)
+    reach = max(float(seen), SMALLEST_SPOT * source.downsample_factors[level][-1])
     return _outline(viewer, source, "neutral spot", pixel[::-1] + reach * _SQUARE)
 
 

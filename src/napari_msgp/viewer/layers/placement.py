@@ -1,12 +1,12 @@
 """Where a layer lies in the viewer's world."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Layer
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from .tiles import Index
 
@@ -54,9 +54,9 @@ def converter(layer: Layer, source: Layer) -> Callable[[NDArray], NDArray[np.flo
     return convert
 
 
-def pixel_at(viewer: ViewerModel, layer: Layer, position: Sequence[float]) -> NDArray[np.float64]:
+def pixel_at(viewer: ViewerModel, layer: Layer, position: ArrayLike) -> NDArray[np.float64]:
     """A position in the viewer's world, in the layer's pixels."""
-    point = np.array(position[-layer.ndim :]) * _to_layer_units(viewer, layer)
+    point = np.asarray(position)[-layer.ndim :] * _to_layer_units(viewer, layer)
     return np.array(layer.world_to_data(point))
 
 

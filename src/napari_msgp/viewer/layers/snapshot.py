@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Real
+from os import PathLike
 from typing import Any
 from uuid import uuid4
 
@@ -14,6 +16,7 @@ from ...color.image import Array, ColorImage, as_color_image
 from ...errors import MsgpError
 from ...estimation.registry import METHODS
 from ...estimation.source import choose_level
+from ...estimation.stacks import check_smoothing
 from .drawings import corners_of
 from .recipes import FRAME_CHOICES, Recipe
 from .regions import Region
@@ -69,6 +72,7 @@ def snapshot_of(source: Image, recipe: Recipe, frame: Index) -> Snapshot:
     image = color_image(source)
     if recipe.frames not in FRAME_CHOICES:
         raise MsgpError(f"frames={recipe.frames!r} is unknown. Use one of {(*FRAME_CHOICES,)}.")
+    check_smoothing(recipe.smoothing)
     mask, neutral = (
         Region(marked, source, exclude=exclude) if isinstance(marked, Layer) else marked
         for marked, exclude in ((recipe.region, recipe.exclude), (recipe.neutral, False))
@@ -99,11 +103,16 @@ def fingerprint(value: Any, frame: Index = ()) -> Any:
     if isinstance(value, ColorImage):
         value = value.data
     if isinstance(value, np.ndarray):
-        pixels: Any = np.ascontiguousarray(value[frame])
-        return pixels.shape, pixels.dtype, deflate_crc32(pixels.reshape(-1).view(np.uint8).data)
+        pixels = value[frame]
+        # A frame at a time, as one that is not contiguous is copied.
+        frames: Any = (np.ascontiguousarray(pixels[each]) for each in np.ndindex(pixels.shape[:-3]))
+        sums = [deflate_crc32(each.reshape(-1).view(np.uint8).data) for each in frames]
+        return pixels.shape, pixels.dtype, sums
     if hasattr(value, "chunks"):
         return value.name if hasattr(value, "dask") else uuid4()
-    return value
+    if isinstance(value, list | tuple):
+        return [fingerprint(each) for each in value]
+    return value if isinstance(value, str | PathLike | Real | None) else id(value)
 
 
 def _frame_in(layer: Layer, option: str) -> ColorImage:
