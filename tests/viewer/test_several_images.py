@@ -124,7 +124,7 @@ def test_a_light_is_applied_to_another_image_with_no_borrowed_confidence(viewer,
     user.settle()
     expected = msgp.correct(cool.data, estimate_of(viewer, warm))
     np.testing.assert_array_equal(outputs_of(viewer, cool)[CORRECTED].data, expected)
-    assert "cool has a warning" in user.message
+    assert "warnings: cool" in user.message
 
     user.select(cool)
     assert "Confidence" not in user.figures and "'warm'" in user.report.reason.text()

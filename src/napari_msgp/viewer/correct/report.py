@@ -28,7 +28,7 @@ def frame_name(frame: Index) -> str:
 
 
 def facts(result: Result, frame: Index) -> dict[str, str]:
-    """What there is to say of the light that is removed from `frame`."""
+    """What there is to say of the light that is removed from `frame`, by label; a note has none."""
     estimate, image, light = result.estimate, result.image, result.light_at(frame)
     confidence = estimate.confidence
     if isinstance(result.light, FrameEstimates):
@@ -141,21 +141,23 @@ class Report(QWidget):
     def show_result(self, result: Result, frame: Index, *, in_cube: bool) -> None:
         light = result.light_at(frame)
         color = swatch(light) if np.isfinite(light).all() else "transparent"
-        self.swatch.setStyleSheet(f"QLabel {{ background: {color}; border-radius: 4px }}")
+        self.swatch.setStyleSheet(f"QLabel {{ background: {color}; border: 1px solid gray }}")
+        lines = facts(result, frame)
+        note = f"<small>{lines.pop('')}</small>" if "" in lines else ""
         rows = (
             f"<tr><td><nobr>{label}&nbsp;&nbsp;</nobr></td><td>{escape(value)}</td></tr>"
-            if label
-            else f"<tr><td colspan=2><small>{value}</small></td></tr>"
-            for label, value in facts(result, frame).items()
+            for label, value in lines.items()
         )
-        self.figures.setText(f"<table>{''.join(rows)}</table>")
+        self.figures.setText(f"<table>{''.join(rows)}</table>{note}")
         # A stack's counts would cost an estimate on every move of the slider.
         labels = None if frame else result.estimate.labels
         kept, rejected = ("", "")
         if labels is not None:
             kept, rejected = f"{np.sum(labels == 0):,} ", f"{np.sum(labels != 0):,} "
         good, bad = ("●", "✚") if in_cube else ("■", "■")
-        name = "Gray pixels" + ", not used" * (result.estimate.basis in ("background", "none"))
+        name = (
+            "MSGP's, unused" if result.estimate.basis in ("background", "none") else "Gray pixels"
+        )
         self.legend.setText(
             f"{name}: <font color='{color if in_cube else KEPT_COLOR}'>{good}</font> "
             f"{kept}kept&nbsp; <font color='{REJECTED_COLOR}'>{bad}</font> {rejected}rejected"

@@ -53,13 +53,12 @@ class Runs:
     def correct_all(self, recipes: dict[Image, Recipe]) -> None:
         """One after another. An image that fails does not stop the rest."""
         waiting = list(recipes)
-        corrected: list[Image] = []
-        problems: list[str] = []
+        doubtful: list[str] = []
+        failures: list[str] = []
 
         def go_on() -> None:
             if not waiting:
-                summary = f"Corrected {len(corrected)} of {len(recipes)} images."
-                self.said.emit("\n".join([summary, *problems]), WARNING if problems else NOTE)
+                self.said.emit(*_summary(len(recipes), doubtful, failures))
                 return
             source = waiting.pop(0)
             self._correct(
@@ -67,13 +66,12 @@ class Runs:
             )
 
         def done(source: Image, result: Result) -> None:
-            corrected.append(source)
             if warnings_of(result, result.frame):
-                problems.append(f"{source.name} has a warning. Select it to read that.")
+                doubtful.append(source.name)
             go_on()
 
         def fail(source: Image, cause: str) -> None:
-            problems.append(f"{source.name}: {cause}")
+            failures.append(f"{source.name}: {cause}")
             go_on()
 
         go_on()
@@ -153,6 +151,13 @@ class Runs:
     def _on_busy(self, busy: bool) -> None:
         if not busy:
             self._on_failure, self.is_saving = None, False
+
+
+def _summary(total: int, doubtful: list[str], failures: list[str]) -> tuple[str, str]:
+    lines = [f"Corrected {total - len(failures)} of {total}.", *failures]
+    if doubtful:
+        lines.append(f"Select these to read their warnings: {', '.join(doubtful)}.")
+    return "\n".join(lines), WARNING if len(lines) > 1 else NOTE
 
 
 def _ask_where(parent: QWidget, source: Image, result: Result) -> Path | None:

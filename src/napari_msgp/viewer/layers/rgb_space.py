@@ -17,9 +17,9 @@ from .removal import remove_layers
 
 # Below 1, so that the hidden points span less than one step and add no slider.
 SIDE = 0.999
-RAY_COLOR = "#ffb300"
+RAY_COLOR = "#d98200"
 APPLIED_LIGHT, MSGP_LIGHT = "illuminant", "MSGP light"
-RAYS = {APPLIED_LIGHT: RAY_COLOR, MSGP_LIGHT: "#00b8d4"}
+RAYS = {APPLIED_LIGHT: RAY_COLOR, MSGP_LIGHT: "#0097b2"}
 _CAMERA_FIELDS = ("center", "zoom", "angles", "perspective")
 
 _OPEN: WeakKeyDictionary[Layer, RgbSpace] = WeakKeyDictionary()
@@ -203,7 +203,7 @@ class RgbSpace:
             if any(corner) and not corner[axis]
         ]
         ends = [*axes, np.full(3, SIDE), *(end for _, end in rays)]
-        colors = ["#ff5252", "#4cd964", "#5c8dff", "#909090", *(RAYS[kind] for kind, _ in rays)]
+        colors = ["#ff5252", "#22a63c", "#5c8dff", "#909090", *(RAYS[kind] for kind, _ in rays)]
         lines.data = np.array([*((origin, end) for end in ends), *edges])
         lines.edge_color = [*colors, *["#666666"] * len(edges)]
         lines.edge_width = 0.009
@@ -213,7 +213,7 @@ class RgbSpace:
             0.05,
             0.05,
             0.05,
-            *(-0.08 if k == APPLIED_LIGHT else -0.15 for k, _ in rays),
+            *(-0.08 if k == APPLIED_LIGHT else 0.08 for k, _ in rays),
         ]
         names.data = np.array(ends) + np.outer(lifts, (0, 0, 1))
         names.text = {
