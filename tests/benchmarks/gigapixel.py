@@ -69,19 +69,20 @@ def window(source, output):
     import napari
     from qtpy.QtCore import QEventLoop, QTimer
 
-    from napari_msgp.viewer.correct import widget as module
+    from napari_msgp.viewer.correct import runs
+    from napari_msgp.viewer.correct.widget import MsgpWidget
 
     viewer = napari.Viewer()
     viewer.open(source, plugin="napari-msgp")
-    widget = module.MsgpWidget(viewer)
+    widget = MsgpWidget(viewer)
     viewer.window.add_dock_widget(widget)
     widget.form.level.value = 0
-    module.ask_where = lambda *_: Path(output)
+    runs._ask_where = lambda *_: Path(output)
     loop, pauses = QEventLoop(), []
-    for button in (widget.run_button, widget.save_button):
+    for button in (widget.run_button.native, widget.outcome.save_button):
         QTimer.singleShot(1000, loop.quit)
         loop.exec()
-        QTimer.singleShot(0, button.native.click)
+        QTimer.singleShot(0, button.click)
         while True:
             started = time.perf_counter()
             QTimer.singleShot(10, loop.quit)

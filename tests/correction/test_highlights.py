@@ -93,6 +93,14 @@ def test_clipped_colours_stay_colours(light):
     assert msgp.angular_error(corrected, colors).max() < 6
 
 
+def test_the_fade_has_no_step_that_compression_would_turn_into_blotches():
+    paper = np.array([[[red, 200, 110] for red in range(240, 256)]], np.uint8)
+    corrected = msgp.correct(paper, [3, 1, 0.2])[0].astype(int)
+    assert corrected[0, 1] - corrected[0, 0] > 50
+    assert np.ptp(corrected[-1]) == 0
+    assert np.abs(np.diff(corrected, axis=0)).max() < 15
+
+
 def test_a_light_that_is_nearly_neutral_barely_moves_a_highlight():
     colors = np.array([[[255, 240, 200], [200, 230, 255], [255, 255, 230]]], np.uint8)
     np.testing.assert_allclose(msgp.correct(colors, [1.01, 1, 0.99]), colors, atol=2)
@@ -103,7 +111,7 @@ def test_a_light_that_is_nearly_neutral_barely_moves_a_highlight():
 @given(seed=st.integers(0, 1000), width=st.integers(1, 90))
 def test_the_kernels_copy_the_plain_statement(dtype, channels, seed, width):
     rng = np.random.default_rng(seed)
-    codes = rng.choice([0, 30, 90, 150, 199, 200, 200, 230], (3, width, channels))
+    codes = rng.choice([0, 30, 90, 150, 194, 197, 199, 200, 200, 230], (3, width, channels))
     image, gains = as_color_image(codes.astype(dtype), "linear", 20, 200), np.array([0.61, 1, 2.1])
     exact = (codes[..., :3] - 20) * gains + 20
     is_whole = dtype != np.float32

@@ -16,6 +16,8 @@ from ..estimation.source import Source
 # JPEG and demosaicing leave a clipped area a little short of its ceiling, or a little above it.
 SHORTFALL = 0.99
 OVERSHOOT = 1.05
+# Compression scatters it further. In 8-bit images the fade begins here, or it would leave blotches.
+FADE_ONSET = 0.96
 _SAMPLES_ACROSS = 64
 
 
@@ -23,9 +25,11 @@ _SAMPLES_ACROSS = 64
 class Clipping:
     """Stored values from `low` to `high` are clipped, and so is the `largest` of the type.
 
-    A pixel with any other value above `high` shows that the sensor did not stop there.
+    From `onset` to `low` they count as clipped in part. A pixel with any other value above `high`
+    shows that the sensor did not stop there.
     """
 
+    onset: float
     low: float
     high: float
     largest: float
@@ -34,16 +38,23 @@ class Clipping:
     def at(cls, saturation: float, image: ColorImage) -> Clipping:
         black, largest = image.black_level, largest_value(image.dtype)
         high = largest if image.white_level else min(saturation * OVERSHOOT, largest)
-        return cls(black + SHORTFALL * (saturation - black), high, largest)
+        onset = FADE_ONSET if image.dtype == np.uint8 else SHORTFALL
+        span = saturation - black
+        return cls(black + onset * span, black + SHORTFALL * span, high, largest)
 
-    def channels_of(self, stored: NDArray[np.floating]) -> NDArray[np.bool_]:
-        """Which values of (..., 3) pixels are clipped."""
+    def channels_of(self, stored: NDArray[np.floating]) -> NDArray[np.floating]:
+        """How far each value of (..., 3) pixels counts as clipped, from 0 to 1."""
         top = stored.max(axis=-1, keepdims=True)
-        return (stored >= self.low) & ((top <= self.high) | (top == self.largest))
+        with np.errstate(all="ignore"):
+            rising = np.where(
+                stored > self.onset, (stored - self.onset) / (self.low - self.onset), 0
+            )
+        shares = np.where(stored >= self.low, 1, rising)
+        return np.where((top <= self.high) | (top == self.largest), shares, 0)
 
 
-def faded(balanced: NDArray[np.floating], clipped: NDArray[np.bool_], black: float = 0) -> NDArray:
-    """Take the false colour out of balanced (..., 3) pixels whose `clipped` channels are known.
+def faded(balanced: NDArray[np.floating], clipped: NDArray, black: float = 0) -> NDArray:
+    """Take the false colour out of balanced (..., 3) pixels, given their `Clipping.channels_of`.
 
     A clipped channel was at least as bright as it reads, so nothing shows that another channel
     outshone it. All that reach the level of the lowest clipped channel become equal, and the pixel
@@ -51,8 +62,9 @@ def faded(balanced: NDArray[np.floating], clipped: NDArray[np.bool_], black: flo
     rim, while a red petal, whose other channels stay far below the clipped one, stays red.
     """
     brightest = balanced.max(axis=-1, keepdims=True)
-    level = np.where(clipped, balanced, brightest).min(axis=-1, keepdims=True)
     with np.errstate(all="ignore"):
+        levels = np.where(clipped > 0, balanced + (1 - clipped) * (brightest - balanced), brightest)
+        level = levels.min(axis=-1, keepdims=True)
         lifted = (balanced - black) * (brightest - black) / (level - black) + black
     lower = np.where((balanced > black) & (level < brightest), lifted, balanced)
     return np.where(balanced >= level, brightest, lower)
@@ -77,7 +89,7 @@ def peak_and_clipping(
     if image.dtype.kind != "f":
         return peak, Clipping.at(largest_value(image.dtype), image)
     # Floats often clip at 1, but may as well go on beyond it: only 1 itself is a sign.
-    return peak, Clipping(1, 1, np.nan) if peak in (None, 1) else None
+    return peak, Clipping(1, 1, 1, np.nan) if peak in (None, 1) else None
 
 
 def largest_value(dtype: np.dtype) -> float:

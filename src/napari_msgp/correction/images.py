@@ -85,8 +85,9 @@ def correct(
 
     A channel within 1% of saturation is clipped, and gains alone would tint it. Such a pixel fades
     to a neutral as bright as its brightest channel, as far as its other channels reach the clipped
-    one. Saturation is taken from the estimate, or else judged from the pixels. A lazy image is not
-    read for that: with a bare light, it saturates at its white level or at the end of its type.
+    one. In 8-bit images the fade sets in gradually, from code 245. Saturation is taken from the
+    estimate, or else judged from the pixels. A lazy image is not read for that: with a bare light,
+    it saturates at its white level or at the end of its type.
 
     Examples
     --------

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -121,7 +121,7 @@ class Plan:
         is_over = np.zeros(stored.shape[:2], bool)
         if self.clipping is None or self.correction.changes_nothing:
             return is_over
-        bright = _in_any_channel(stored >= self.clipping.low)
+        bright = _in_any_channel(stored >= self.clipping.onset)
         highlights = linear[bright]
         if self.dtype.kind != "f" and self.correction.matrix is None:
             # Their neighbours stop at the ceiling too, and the two should meet without an edge.
@@ -161,8 +161,8 @@ class Plan:
         else:
             clipped = kernels.look_up(values, target, channels, *self._table)
             peak = largest_value(self.dtype)
-        if (clipping := self.clipping) and peak >= clipping.low:
-            limits = np.array([clipping.low, clipping.high, clipping.largest, black], np.float32)
+        if (clipping := self.clipping) and peak >= clipping.onset:
+            limits = np.array([*astuple(clipping), black], np.float32)
             kernels.fade_highlights(values, target, channels, limits)
         return clipped
 

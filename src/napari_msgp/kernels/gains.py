@@ -91,31 +91,34 @@ def _scale_blocks(pixels: NDArray, out: NDArray, numbers: NDArray[f32]) -> tuple
 def fade_highlights(pixels: NDArray, out: NDArray, channels: int, limits: NDArray[f32]) -> None:
     """``correction.highlights.faded`` on `out`, wherever `Clipping.channels_of(pixels)` says.
 
-    `limits` are the three numbers of a `Clipping`, and then the black level.
+    `limits` are the four numbers of a `Clipping`, and then the black level.
     """
-    low = pixels.dtype.type(limits[0] if pixels.dtype.kind == "f" else np.ceil(limits[0]))
-    _fade(pixels, out, True if channels == 4 else None, low, limits)
+    onset = pixels.dtype.type(limits[0] if pixels.dtype.kind == "f" else np.ceil(limits[0]))
+    _fade(pixels, out, True if channels == 4 else None, onset, limits)
 
 
 @kernel
-def _fade(pixels: NDArray, out: NDArray, alpha: bool | None, low: float, limits: NDArray) -> None:
+def _fade(pixels: NDArray, out: NDArray, alpha: bool | None, onset: float, limits: NDArray) -> None:
     """With no branch and a constant count of channels, LLVM vectorises both inner loops."""
     channels, rounding = 3 if alpha is None else 4, f32(0 if pixels.itemsize == 4 else 0.5)
-    high, largest, black = limits[1], limits[2], limits[3]
+    ramp, high, largest, black = (limits[0], limits[1]), limits[2], limits[3], limits[4]
     for start in range(0, pixels.size, _STRETCH):
         old, new = pixels[start : start + _STRETCH], out[start : start + _STRETCH]
         is_bright = False
         for index in range(old.size):
-            is_bright |= old[index] >= low
+            is_bright |= old[index] >= onset
         for x in range(old.size // channels if is_bright else 0):
             red, green, blue = channels * x, channels * x + 1, channels * x + 2
             r, g, b = f32(old[red]), f32(old[green]), f32(old[blue])
             new_r, new_g, new_b = f32(new[red]), f32(new[green]), f32(new[blue])
             counts = (r <= high) & (g <= high) & (b <= high) | (_largest_of(r, g, b) == largest)
-            level = brightest = _largest_of(new_r, new_g, new_b)
-            level = new_r if counts & (r >= f32(low)) & (new_r < level) else level
-            level = new_g if counts & (g >= f32(low)) & (new_g < level) else level
-            level = new_b if counts & (b >= f32(low)) & (new_b < level) else level
+            brightest = _largest_of(new_r, new_g, new_b)
+            level = -_largest_of(
+                -_level_of(r, new_r, brightest, ramp),
+                -_level_of(g, new_g, brightest, ramp),
+                -_level_of(b, new_b, brightest, ramp),
+            )
+            level = level if counts else brightest
             new[red] = _lifted(new_r, level, brightest, black) + rounding
             new[green] = _lifted(new_g, level, brightest, black) + rounding
             new[blue] = _lifted(new_b, level, brightest, black) + rounding
@@ -125,6 +128,13 @@ def _fade(pixels: NDArray, out: NDArray, alpha: bool | None, low: float, limits:
 def _largest_of(r: f32, g: f32, b: f32) -> f32:
     top = g if g > r else r
     return b if b > top else top
+
+
+@step
+def _level_of(old: f32, new: f32, brightest: f32, ramp: tuple[f32, f32]) -> f32:
+    onset, low = ramp
+    in_part = new + (low - old) * (f32(1) / (low - onset)) * (brightest - new)
+    return new if old >= low else in_part if old > onset else brightest
 
 
 @step
