@@ -5,6 +5,7 @@ BIN := $(VENV)/bin
 # Tests always get a screen of their own on Linux, so that no window takes the keyboard.
 SCREEN := $(if $(filter Linux,$(shell uname)),xvfb-run -a -s "-screen 0 1600x1000x24")
 
+PYTEST := pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 # napari's windows stay out of the runs at the lowest versions and under Wine.
 CORE_TESTS := $(wildcard $(addprefix tests/,color kernels estimation correction io cli))
 
@@ -16,7 +17,7 @@ run: $(VENV)/.all
 
 test: $(VENV)/.dev
 	@sh .ci/system-packages tests
-	$(SCREEN) $(BIN)/python -m pytest $(ARGS)
+	$(SCREEN) $(BIN)/python -m $(PYTEST) $(ARGS)
 
 test-lowest: $(VENV)/.dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
@@ -24,7 +25,7 @@ test-lowest: $(VENV)/.dev
 		--only-binary :all: --requirements pyproject.toml --extra test
 	$(BIN)/uv pip install --quiet --python build/lowest --no-deps --editable .
 	NUMBA_CACHE_DIR=$(abspath build/lowest/numba) \
-		$(SCREEN) build/lowest/bin/python -m pytest $(or $(ARGS),$(CORE_TESTS))
+		$(SCREEN) build/lowest/bin/python -m $(PYTEST) $(or $(ARGS),$(CORE_TESTS))
 
 test-windows: $(VENV)/.dev
 	sh .ci/windows-tests $(BIN)/uv $(or $(ARGS),$(CORE_TESTS) tests/collection tests/evaluation)

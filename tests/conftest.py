@@ -9,6 +9,18 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """In parallel, keep a file's tests in one process, for its fixtures' sake.
+
+    All tests with a window share one too, since two windows would take the focus from each other.
+    """
+    if config.pluginmanager.hasplugin("xdist"):
+        for item in items:
+            group = "window" if "qapp" in item.fixturenames else item.path.stem
+            item.add_marker(pytest.mark.xdist_group(group))
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real images with measured illuminants."""
