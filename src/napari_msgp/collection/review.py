@@ -320,15 +320,16 @@ class Collection:
         """
         progress = progress or ignore_progress
         model = fit(self.examples(portion(progress, 0, 0.15)), portion(progress, 0.15, 0.4))
+        summary = " ".join([model.summary, *model.warnings])
         if not model.is_gain:
-            return learning.Learning(model.summary, False, [], self.suggest(), None)
+            return learning.Learning(summary, False, [], self.suggest(), None)
         path = rig.as_file("model", model, self.output)
         fixers = [self._fixer(it.file) for it in self.rows() if learning.is_open_to_learning(it)]
         edits, _ = for_each(
             fixers, partial(learning.relearned, model=path), portion(progress, 0.4, 1)
         )
         rows = self._apply("learn from the fixes", edits)
-        summary = f"{model.summary} Unreviewed images estimated again: {len(rows):,}."
+        summary += f" Unreviewed images estimated again: {len(rows):,}."
         return learning.Learning(summary, True, rows, self.suggest(), path)
 
     def suggest(self, count: int = 10) -> list[Row]:
