@@ -91,7 +91,7 @@ def _description(row: Row) -> str:
     facts += [f'<span class="tag">{_text(tag)}</span>' for tag in row.tags]
     if row.confidence is not None:
         facts.insert(0, f"<b>Confidence {row.confidence:.2f}</b>")
-    signed = " ".join(filter(None, [row.reviewer, row.reviewed_at[:10]]))
+    signed = ", ".join(filter(None, [row.reviewer, row.reviewed_at[:10]]))
     remarks = [
         ("error", row.error),
         *(("warning", text) for text in row.warnings),

@@ -14,14 +14,15 @@ from ..progress import Progress, ignore_progress, portion
 from . import inventory, rig
 from .discovery import find_images, mask_finder
 from .lights import Light, result_key
-from .outputs import NO_OUTPUT, Outputs, exclusive_use
-from .publishing import publish
+from .outputs import NO_OUTPUT, REPORT_NAME, Outputs, exclusive_use
+from .report import write_report
 from .rows import REJECTED, light_of, reading_of
 from .scheduling import Scheduler, cluster_client, on_cluster, on_threads
 from .settings import Settings
 from .sharing import POOLING_MODES, lend_reference, pool_lights, reference_light
 from .store import PAGE, Only, Record, Store
 from .summary import Summary, summarize
+from .table import export_tables
 from .work import Job, Outcome, cause_of
 
 RECORD_EVERY = 0.5  # seconds; a killed run loses no more work than this
@@ -53,8 +54,7 @@ def run_collection(
         if write_images is not False or run.settings.source.is_dir():
             run.take_stock(files, find_new)
             run.correct(schedule, write)
-        summary = summarize(store, run.settings, run.done, run.skipped)
-        publish(store, run.settings, run.outputs, summary)
+        summary = run.publish()
         if write or run.settings.estimate_only:
             store.mark_exported(changes)
         progress(1.0)
@@ -134,6 +134,15 @@ class _Run:
             self._withdraw_rejected()
         self._carry_out(schedule, partial(self._corrections, write), progress)
         store.drop_unused_maps()
+
+    def publish(self) -> Summary:
+        store, settings, outputs = self.store, self.settings, self.outputs
+        summary = summarize(store, settings, self.done, self.skipped)
+        export_tables(store, settings, outputs)
+        outputs.replace_record(REPORT_NAME, partial(write_report, store, settings, summary))
+        outputs.sync()
+        summary.notices[:0] = outputs.notices
+        return summary
 
     def _needs_estimate(self, record: Record) -> bool:
         return self.settings.mode != "reference" and not (

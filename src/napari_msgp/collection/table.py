@@ -1,14 +1,18 @@
-"""results.csv and truth.csv: a row for each image, for Excel, pandas and `msgp evaluate`."""
+"""Results and annotations for other programs: results.csv, truth.csv and the masks they name."""
 
 import csv
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 
-from .outputs import region_name
-from .rows import ACCEPTED, FIXED, Row, printable
+from .outputs import CSV_NAME, TRUTH_NAME, Outputs, region_name
+from .rows import ACCEPTED, FIXED, Row, listed_rows, printable, row_of
+from .settings import Settings
+from .store import Only, Store
 
 COLUMNS = (
     *("file", "status", "r", "g", "b", "gain_r", "gain_g", "gain_b", "method", "confidence"),
@@ -32,11 +36,45 @@ _NOT_TEXT = re.compile(
 )
 
 
-def write_results(rows: Iterable[Row], path: Path) -> None:
+def export_tables(store: Store, settings: Settings, outputs: Outputs) -> None:
+    def annotated() -> Iterator[Row]:
+        return (row_of(record, settings) for record in store.records(Only.ANNOTATED))
+
+    _export_regions(store, settings, outputs)
+    rows = (row for _, row in listed_rows(store, settings))
+    outputs.replace_record(CSV_NAME, partial(_write_results, rows))
+    if any(row.is_truth for row in annotated()):
+        outputs.replace_record(TRUTH_NAME, partial(_write_truth, annotated()))
+    else:
+        outputs.withdraw_records([TRUTH_NAME])
+
+
+def _export_regions(store: Store, settings: Settings, outputs: Outputs) -> None:
+    def write(fix: int, path: Path) -> None:
+        region = store.region(fix)
+        assert region is not None
+        in_any_frame = region.reshape(-1, *region.shape[-2:]).any(axis=0)
+        path.write_bytes(imagecodecs.png_encode(in_any_frame * np.uint8(255)))
+
+    written = store.meta("regions") or {}
+    wanted = {
+        region_name(record["file"]): record["fix"]
+        for record in store.records(Only.ANNOTATED)
+        if record["has_region"] and row_of(record, settings).has_region
+    }
+    outputs.withdraw_records(name for name in written if written[name] != wanted.get(name))
+    for name, fix in wanted.items():
+        if written.get(name) != fix or not (store.folder / name).exists():
+            outputs.replace_record(name, partial(write, fix))
+    if wanted != written:
+        store.set_meta("regions", wanted)
+
+
+def _write_results(rows: Iterable[Row], path: Path) -> None:
     _write(path, COLUMNS, map(_cells, rows))
 
 
-def write_truth(rows: Iterable[Row], path: Path) -> None:
+def _write_truth(rows: Iterable[Row], path: Path) -> None:
     """The lights that a person vouches for. Encoding and levels are blank where the file tells."""
 
     def cells(row: Row) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Reviewing a run: read its rows, annotate them, undo, and export. No Qt is needed."""
+"""An opened run: all that scripts and the Review widget can ask of it and do to it."""
 
 from __future__ import annotations
 
@@ -12,19 +12,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..color.angles import unit
-from ..color.image import ColorImage
-from ..errors import FileError, MsgpError
-from ..estimation.estimate import given
-from ..estimation.learned import Example, fit
-from ..estimation.result import Estimate
-from ..progress import Progress, ignore_progress, portion
-from . import learning, rig
-from .annotations import annotate
-from .discovery import STORE_NAME
-from .fixes import Choice, Edit, Fixer, as_region, for_each
-from .lights import Fix, Light
-from .rows import (
+from ...color.angles import unit
+from ...color.image import ColorImage
+from ...errors import FileError, MsgpError
+from ...estimation.estimate import given
+from ...estimation.learned import Example, fit
+from ...estimation.result import Estimate
+from ...progress import Progress, ignore_progress, portion
+from .. import rig
+from ..discovery import STORE_NAME
+from ..lights import Fix, Light
+from ..rows import (
     ACCEPTED,
     COPIED,
     EXCLUDED,
@@ -40,10 +38,13 @@ from .rows import (
     printable,
     row_of,
 )
-from .runner import run_collection
-from .settings import Reading, Settings
-from .store import Record, Store
-from .summary import Summary
+from ..runner import run_collection
+from ..settings import Reading, Settings
+from ..store import Record, Store
+from ..summary import Summary
+from . import learning
+from .annotations import annotate
+from .fixes import Choice, Edit, Fixer, as_region, for_each
 
 Files = str | PathLike[str] | Iterable[str | PathLike[str]]
 Tags = str | Iterable[str]

@@ -14,18 +14,18 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..color.image import ColorImage
-from ..errors import MsgpError
-from ..estimation.options import IN_MEMORY
-from ..estimation.registry import COMMON_OPTIONS, METHODS, get_method
-from ..estimation.result import Estimate
-from ..io.masks import read_mask
-from ..kernels.threads import limit_threads, usable_cores
-from ..progress import Progress
-from . import rig
-from .discovery import mask_finder
-from .lights import Fix, Light, result_key, stored_light
-from .rows import (
+from ...color.image import ColorImage
+from ...errors import MsgpError
+from ...estimation.options import IN_MEMORY
+from ...estimation.registry import COMMON_OPTIONS, METHODS, get_method
+from ...estimation.result import Estimate
+from ...io.masks import read_mask
+from ...kernels.threads import limit_threads, usable_cores
+from ...progress import Progress
+from .. import rig
+from ..discovery import mask_finder
+from ..lights import Fix, Light, result_key, stored_light
+from ..rows import (
     ACCEPTED,
     COPIED,
     FIXED,
@@ -38,9 +38,9 @@ from .rows import (
     row_of,
     shading_in,
 )
-from .settings import SHADING_OPTIONS, Reading, Settings
-from .store import Record, Store
-from .work import measure, sample_of
+from ..settings import SHADING_OPTIONS, Reading, Settings
+from ..store import Record, Store
+from ..work import measure, sample_of
 
 Result = TypeVar("Result")
 

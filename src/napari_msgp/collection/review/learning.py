@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import MsgpError
-from ..estimation.learned import Example, describe, worth_annotating
-from ..progress import Progress
+from ...errors import MsgpError
+from ...estimation.learned import Example, describe, worth_annotating
+from ...progress import Progress
+from ..rows import LEARNED, UNREVIEWED, Row
+from ..work import level_for
 from .fixes import Edit, Fixer, common_among, for_each
-from .rows import LEARNED, UNREVIEWED, Row
-from .work import level_for
 
 # These measure the light, or map it, so that no model's guess should take their place.
 _KEPT_METHODS = ("chart", "flat", "reference", "local")

@@ -3,10 +3,10 @@
 import json
 from datetime import UTC, datetime
 
+from ..rows import FIXED, FIXES, UNREVIEWED, light_of, picture_key, printable
+from ..settings import Settings
+from ..store import Record, Store
 from .fixes import Edit
-from .rows import FIXED, FIXES, UNREVIEWED, light_of, picture_key, printable
-from .settings import Settings
-from .store import Record, Store
 
 _COMPARED = ("state", "note", "tags", "fix", "reading", "seen_key", "seen_light", "reviewer")
 
