@@ -88,8 +88,8 @@ def test_a_temperature_can_be_given_and_is_printed(msgp):
 
 def test_auto_says_what_it_relied_on(msgp):
     printed = msgp("estimate warm.png --method auto").stdout
-    assert "basis       gray pixels" in printed
-    assert estimate(read_image("warm.png"), "auto").reason in printed
+    found = estimate(read_image("warm.png"), "auto")
+    assert f"basis       {found.basis}\n  reason      {found.reason}\n" in printed
     assert "basis" not in msgp("estimate warm.png").stdout
 
 
