@@ -1,92 +1,131 @@
 """How far an estimate can be trusted, and what to tell the user when it cannot."""
 
 import math
-from collections.abc import Sequence
 
-from .clues import Clues, survey
+import numpy as np
+from numpy.typing import NDArray
+
+from ..color.angles import chroma_of
+from .clues import DEGREES_PER_CHROMA, Clues, clues_of
+from .cues import spread_about
 from .finding import Finding
+from .misreading import reading_warnings, unstated_black_level
+from .no_white import MOSAIC, NO_COLOR, why_no_color, why_no_white
 from .scene import Scene
 
 DOUBTFUL = 0.5
-"""Below this confidence there is always a warning."""
-NO_GRAY_DEGREES = 18.0
+"""Below this confidence an estimate is more likely wrong than right."""
+WARNED, WARNED_IF_VOTED = 0.7, 0.8
+"""Below these there is always a warning. Each is met by about one good estimate in seven."""
+DOUBT_WEIGHTS = (-2.59, 0.19, 0.61, 1.35, -1.06)
+"""Of the logistic model; tests/benchmarks/confidence.py fits them."""
+
+NO_GRAY_DEGREES = 16.0
 MIXED_DEGREES = 7.5
+AUTO_DIFFERS_DEGREES = 5.0
 UNLIKELY_DEGREES = 35.0
 """Further from neutral than tungsten light is, for a camera or in sRGB."""
 
+_SUSPECT = 0.8 * DOUBTFUL
 _MARK = "Mark a white or gray region and use the 'reference' method"
 
 
-def judge(scene: Scene, finding: Finding) -> tuple[float, list[str]]:
-    """The confidence, roughly the chance that the error is under 5°, and the warnings."""
-    if finding.confidence is not None:
-        return finding.confidence, list(finding.warnings)
-    if (votes := scene.votes) is None:
-        return 0.0, [f"Too little usable detail to check this estimate. {_MARK}."]
-    clues = survey(scene.thumbnail.linear, votes)
-    light, split = finding.light.tolist(), clues.split
-    # A logistic fit. Scatter that the voters' own texture explains averages out, and scatter
-    # between smooth surfaces does not: hence the minus.
-    doubt = (
-        0.36 * _degrees_between(light, votes.light.tolist())
-        + 1.5 * math.log1p(clues.scatter)
-        - 1.2 * math.log1p(min(clues.grayness, 25))
-        + 0.25 * math.log1p(_degrees_between(light, clues.brightest))
-        + 0.1 * max(split - MIXED_DEGREES, 0)
-        - 2.1
+def judge(scene: Scene, finding: Finding, method: str) -> tuple[float, list[str]]:
+    """The confidence, which is the chance that the error is under 5°, and the warnings."""
+    if finding.confidence is None:
+        confidence, warnings = _by_the_clues(scene, finding)
+        return confidence, [*finding.warnings, *warnings]
+    if method == "brightfield" and (cause := why_no_color(scene)):
+        return 0.0, [cause]
+    return finding.confidence, list(finding.warnings)
+
+
+def with_reading_doubts(
+    scene: Scene, confidence: float, warnings: list[str]
+) -> tuple[float, list[str]]:
+    """Values that may have been misread make any method's light suspect."""
+    doubts = reading_warnings(scene)
+    return min(confidence, _SUSPECT if doubts else 1), [*doubts, *warnings]
+
+
+def evidence_against(light: NDArray, clues: Clues) -> tuple[float, ...]:
+    """The terms of the model. The last three judge the cues' own centre too."""
+    chroma = chroma_of(light)
+    return (
+        1.0,
+        _degrees_from_centre(light, clues),
+        math.log1p(DEGREES_PER_CHROMA * spread_about(chroma, clues.cues)),
+        math.log1p(clues.scatter),
+        # Scatter that the voters' own texture explains averages out, so this lessens the doubt.
+        math.log1p(min(clues.grayness, 25)),
     )
-    confidence, warnings = 1 / (1 + math.exp(doubt)), list(finding.warnings)
-    if clues.grayness > NO_GRAY_DEGREES and (confidence < DOUBTFUL or clues.common < 0.05):
-        confidence = min(confidence, 0.8 * DOUBTFUL)
+
+
+def _degrees_from_centre(light: NDArray, clues: Clues) -> float:
+    return DEGREES_PER_CHROMA * math.dist(chroma_of(light), clues.centre)
+
+
+def _by_the_clues(scene: Scene, finding: Finding) -> tuple[float, list[str]]:
+    scene.finish_checks()
+    if cause := why_no_white(scene):
+        return 0.0, [cause if cause in (MOSAIC, NO_COLOR) else f"{cause} Try 'auto'."]
+    if (clues := clues_of(scene)) is None:
+        return 0.0, [f"Too little usable detail to check this estimate. {_MARK}."]
+    evidence = evidence_against(finding.light, clues)
+    confidence = 1 / (1 + math.exp(min(np.dot(DOUBT_WEIGHTS, evidence), 50)))
+    suspicions = _suspicions(scene, finding, clues, confidence)
+    if suspicions:
+        confidence = min(confidence, _SUSPECT)
+    warnings = [*suspicions, *_remarks(scene, clues)]
+    apart = _degrees_from_centre(finding.light, clues)
+    if not finding.is_voted and apart > AUTO_DIFFERS_DEGREES:
         warnings.append(
-            f"No gray surface was found, so this may be an object's colour and not the light's. "
-            f"{_MARK}; for a microscope slide, use 'brightfield'."
+            f"The other clues point to a light about {apart:.0f}° from this one. "
+            "Try 'auto', which combines them."
         )
-    if split > MIXED_DEGREES:
+    if confidence < (WARNED_IF_VOTED if finding.is_voted else WARNED) and not warnings:
         warnings.append(
-            f"The light seems mixed: two halves of the image differ by {split:.0f}°, and no one "
-            "correction suits both. Mask the image down to the part that matters."
-        )
-    if _degrees_between(light, [1, 1, 1]) > UNLIKELY_DEGREES:
-        warnings.append(
-            "This colour is stronger than that of any usual lamp, so it may be an object's. "
-            f"Check the encoding and the black level. {_MARK}."
-        )
-    if floor := _unstated_black_level(scene, clues):
-        warnings.append(
-            f"The shadows stop near {floor:.4g} in all three channels, as when a camera adds an "
-            "offset. If yours does, give its black level, or the light will come out too pale."
-        )
-    if confidence < DOUBTFUL and not warnings:
-        warnings.append(
-            f"The clues to the light disagree, so the estimate may be off by 5° or more; there may "
-            f"be no gray surface. {_MARK}, or compare the methods."
+            "The clues to the light disagree, so the estimate may be off by 5° or more. "
+            f"{_MARK}, or compare the methods."
         )
     return confidence, warnings
 
 
-def level_warnings(scene: Scene) -> list[str]:
-    """A curve with a toe is read wrongly if the data has fewer bits than its type."""
-    levels, peak = scene.decoder.levels, scene.peak
-    is_power_law = levels.curve.gamma is not None
-    if is_power_law or peak is None or levels.full_scale < 65535 or peak > levels.full_scale / 16:
-        return []
-    return [
-        f"The values reach only {peak:g} of {levels.full_scale:g}, the range over which the "
-        f"{levels.curve.name} curve was read. If the data has fewer bits, give the white level."
-    ]
+def _suspicions(scene: Scene, finding: Finding, clues: Clues, confidence: float) -> list[str]:
+    """Signs, too rare for the model to learn, that the colour is not the light's at all."""
+    found = []
+    if clues.grayness > NO_GRAY_DEGREES and (confidence < DOUBTFUL or clues.common < 0.06):
+        found.append(
+            "No gray surface was found, so this may be an object's colour and not the light's. "
+            f"{_MARK}; for a microscope slide, use 'brightfield'."
+        )
+    if _lies_on_the_border(scene, finding):
+        found.append(
+            "Nearly all gray pixels lie on the image's border, so they may belong to a rim and not "
+            "to the scene. Try 'auto', or mask the image down to the part that matters."
+        )
+    light = finding.light / math.hypot(*finding.light)
+    if light.sum() / math.sqrt(3) < math.cos(math.radians(UNLIKELY_DEGREES)):
+        found.append(
+            "This colour is stronger than that of any usual lamp, so it may be an object's. "
+            f"Check the encoding and the black level. {_MARK}."
+        )
+    return found
 
 
-def _unstated_black_level(scene: Scene, clues: Clues) -> float | None:
-    """A coloured light tints the shadows too; an offset makes them neutral, and well above 0."""
-    levels, darkest = scene.decoder.levels, min(clues.darkest)
-    if levels.black or not levels.curve.is_linear or darkest < 0.02:
-        return None
-    shadows, lights = (_degrees_between(c, [1, 1, 1]) for c in (clues.darkest, clues.brightest))
-    return darkest * scene.decoder.saturation if shadows < 1.5 and lights > 5 else None
+def _remarks(scene: Scene, clues: Clues) -> list[str]:
+    found = []
+    if clues.split > MIXED_DEGREES:
+        found.append(
+            f"The light seems mixed: two halves of the image differ by {clues.split:.0f}°, and no one "
+            "correction suits both. Mask the image down to the part that matters."
+        )
+    return found + unstated_black_level(scene, clues.darkest, clues.cues["brightest"])
 
 
-def _degrees_between(a: Sequence[float], b: Sequence[float]) -> float:
-    """`angular_error` without its checks, which would cost more than the rest of the confidence."""
-    cosine = sum(x * y for x, y in zip(a, b, strict=True)) / math.hypot(*a) / math.hypot(*b)
-    return math.degrees(math.acos(min(cosine, 1)))
+def _lies_on_the_border(scene: Scene, finding: Finding) -> bool:
+    if finding.candidates is None or finding.labels is None or finding.is_voted:
+        return False
+    places, shape = finding.candidates.coordinates[finding.labels == 0], np.array(scene.shape)
+    near = np.minimum(places, shape - 1 - places) < np.minimum(0.02 * shape, 16)
+    return bool((near[:, 0] | near[:, 1]).mean() > 0.8)

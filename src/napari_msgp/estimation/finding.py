@@ -16,7 +16,8 @@ class Finding:
     """A light in linear RGB of any length, and the gray pixels behind it, if any.
 
     A method that judges its own evidence gives a `confidence`; the others' is worked out for them.
-    One that needs more than gains gives a `correction`.
+    One that needs more than gains gives a `correction`. The points only illustrate a light that
+    `is_voted` by the whole thumbnail.
     """
 
     light: NDArray[np.floating]
@@ -28,6 +29,7 @@ class Finding:
     correction: Correction | None = None
     light_map: Array | None = None
     chart: Any = None
+    is_voted: bool = False
     basis: str = ""
     reason: str = ""
     msgp_light: NDArray[np.floating] | None = None

@@ -17,7 +17,8 @@ from ..color.temperature import known_primaries, parse_light
 from ..color.transfer import Encoding
 from ..errors import MsgpError, NoEstimateError
 from ..progress import Progress, portion
-from .confidence import judge, level_warnings
+from .clues import gather_clues
+from .confidence import judge, with_reading_doubts
 from .finding import Finding
 from .flat import Shading, shading_of
 from .left_out import count_left_out, map_left_out
@@ -120,7 +121,7 @@ class Job:
         source = Source(data, mask, None if all_pixels else self.image.nodata)
         as_it_is = all_pixels or self.method.reads_flat_patches
         scene = Scene.of(self.image, source, progress, all_pixels=as_it_is)
-        return replace(scene, known_grayness=known_grayness, wants_maps=maps)
+        return replace(scene, known_grayness=known_grayness, wants_maps=maps, checks=gather_clues)
 
     def flattened(self, scene: Scene) -> Scene:
         return scene if self._shading is None else self._shading.flatten(scene)
@@ -142,13 +143,13 @@ class Job:
                 "A colour channel holds no signal, so no gain can balance it. "
                 "Use an image with light in R, G and B, and check the black level."
             )
-        confidence, warnings = judge(seen, finding)
+        confidence, warnings = with_reading_doubts(scene, *judge(seen, finding, self.method.name))
         scene.progress(1.0)
         left_out = count_left_out(scene)
         return replace(
             self._blank(finding),
             confidence=confidence,
-            warnings=[*level_warnings(scene), *warnings],
+            warnings=warnings,
             dtype=self.image.dtype.newbyteorder("="),
             peak=scene.peak,
             saturation=scene.saturation,

@@ -50,6 +50,7 @@ class Scene:
     `known_grayness` is this frame's map from an earlier run of the same method. A method may
     skip the maps that only show its evidence unless the caller `wants_maps`. `ceiling` is the
     level at which the values clip, where that is below the stated white or the largest value.
+    `checks` is work for the confidence that a slow method can start beside its own.
     """
 
     image: ColorImage
@@ -60,6 +61,7 @@ class Scene:
     known_grayness: Array | None = None
     wants_maps: bool = True
     ceiling: float | None = None
+    checks: Callable[[Scene], None] | None = None
     _made: dict[Any, Any] = field(default_factory=dict, init=False)
 
     @classmethod
@@ -149,11 +151,16 @@ class Scene:
     @property
     def votes(self) -> Votes | None:
         """The thumbnail's; None if it has no contrast."""
-        return self._made.pop("started", lambda: self.once(_votes))()
+        return self.once(_votes)
 
     def start_thumbnail(self) -> None:
-        """Count the votes on a spare thread."""
-        self._made["started"] = in_background(lambda: self.once(_votes))
+        """Start the `checks` on a spare thread."""
+        if (checks := self.checks) is not None:
+            self._made["started"] = in_background(lambda: checks(self))
+
+    def finish_checks(self) -> None:
+        if "started" in self._made:
+            self._made.pop("started")()
 
     def map_of(
         self, compute: Callable[[Tile], NDArray], halo: int, dtype: type = np.float32

@@ -148,8 +148,9 @@ class Source:
     def samples(self, density: int = SPARSE) -> Samples:
         self.survey()
         if density not in self._learnt:
-            self._learnt[density] = self._blank_samples(density)
-            _take(self._learnt[density], self.everything, *self._whole)
+            samples = self._blank_samples(density)
+            _take(samples, self.everything, *self._whole)
+            self._learnt[density] = samples
         return self._learnt[density]
 
     def survey(self, progress: Progress = ignore_progress) -> None:

@@ -1,5 +1,6 @@
 """From a light for each frame to one light, or to a smooth course over time."""
 
+from collections import Counter
 from dataclasses import replace
 from numbers import Real
 
@@ -31,6 +32,9 @@ def combine_frames(
     for index, frame in found.items():
         measured[index], confidences[index] = frame.illuminant, frame.confidence
     lights = _smoothed(measured, confidences, smoothing) if smoothing and shape else measured
+    for index, frame in found.items():
+        if frame.basis == "none":  # to be left as it is, whatever its neighbours' light
+            lights[index] = frame.illuminant
     overall = _overall(list(found.values()), failures)
     return FrameEstimates(lights, measured, confidences, failures, overall, smoothing)
 
@@ -60,9 +64,12 @@ def _overall(frames: list[Estimate], failures: dict[Index, str]) -> Estimate:
         worst = min(doubtful, key=lambda frame: frame.confidence)
         prefix = f"In {len(doubtful)} of {len(frames)} frames: " if len(frames) > 1 else ""
         warnings += [prefix + warning for warning in worst.warnings]
+    basis = Counter(frame.basis for frame in frames).most_common(1)[0][0]
+    alike = [frame for frame in frames if frame.basis == basis]
     return replace(
-        frames[0],
-        illuminant=robust_light([frame.illuminant for frame in frames], confidences),
+        alike[0],
+        illuminant=robust_light([f.illuminant for f in alike], [f.confidence for f in alike]),
+        left_out=dict(sum((Counter(frame.left_out) for frame in frames), Counter())),
         confidence=float(np.median(confidences)),
         warnings=warnings,
         peak=max(frame.peak or 0 for frame in frames) or None,

@@ -72,7 +72,7 @@ def _from_gray_pixels(scene: Scene, is_rendered: bool) -> Finding:
         chroma = believed * chroma
         if believed < 0.5:
             reason = "The gray pixels are close to neutral already, so little was changed."
-    return Finding(np.exp(chroma), basis="gray pixels", reason=reason)
+    return Finding(np.exp(chroma), is_voted=True, basis="gray pixels", reason=reason)
 
 
 def _msgp(scene: Scene) -> Finding:
@@ -83,7 +83,7 @@ def _sampled(scene: Scene) -> Scene:
     """The samples as an image. They lie too far apart for JPEG to have smoothed them together."""
     samples = scene.source.samples()
     source = Source(samples.values, None if samples.shown.all() else samples.shown)
-    return replace(scene, source=source, progress=ignore_progress, known_grayness=None)
+    return replace(scene, source=source, progress=ignore_progress, known_grayness=None, checks=None)
 
 
 def _is_blank(scene: Scene) -> bool:

@@ -38,4 +38,4 @@ def msgp_plus(scene: Scene) -> Finding:
     apart = np.asarray(angular_error(colors, votes.light))
     labels = (apart > max(SAME_RAY_DEGREES, apart.min())).astype(np.intp)
     voters = Candidates(colors, places, cell_grayness[rows, columns])
-    return Finding(votes.light, grayness, voters, labels)
+    return Finding(votes.light, grayness, voters, labels, is_voted=True)
