@@ -117,8 +117,8 @@ def _remarks(scene: Scene, clues: Clues) -> list[str]:
     found = []
     if clues.split > MIXED_DEGREES:
         found.append(
-            f"The light seems mixed: two halves of the image differ by {clues.split:.0f}°, and no one "
-            "correction suits both. Mask the image down to the part that matters."
+            f"The light seems mixed: two halves of the image differ by {clues.split:.0f}°, and "
+            "no one correction suits both. Mask the image down to the part that matters."
         )
     return found + unstated_black_level(scene, clues.darkest, clues.cues["brightest"])
 

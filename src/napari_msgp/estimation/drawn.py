@@ -27,7 +27,6 @@ STRAIGHT_RUN = 8
 FEWEST_SAMPLES = 80**2
 """In a smaller picture, a blown window cannot be told from a drawn box."""
 MOST_COLORS = 8
-EVEN_NEAR_EDGE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +97,8 @@ def _inside_straight_edges(picture: _Picture) -> Cells:
         luma, shown = (np.ascontiguousarray(turn(a)) for a in (picture.luma, picture.shown))
         step = np.abs(luma[1:] - luma[:-1])
         is_edge = ((step > 3 * code + 0.02 * luma[1:]) & shown[1:] & shown[:-1])[:, 1:]
-        ripple = step[:, 1:] / 8 if code else 0  # JPEG's grow with the step that they come from
+        # JPEG's ripples grow with the step that they come from, and a slight step makes none.
+        ripple = step[:, 1:] * (step[:, 1:] > 2 * RIPPLE * code) / 8 if code else 0
         wobble = np.abs(luma[:, 1:] - luma[:, :-1])
         for side in (slice(1, None), slice(None, -1)):
             starts = _runs(is_edge & (wobble[side] <= ripple), 2 * STRAIGHT_RUN)
@@ -112,6 +112,8 @@ def _edge_colors(picture: _Picture) -> Iterator[tuple[NDArray[np.float32], Cells
     """Each exact colour that has straight edges, the longest first, with the samples on them."""
     edges, reach = _inside_straight_edges(picture), RIPPLE * picture.code
     places, all_colors = np.flatnonzero(edges), picture.planes.reshape(3, -1)
+    margin = np.ones_like(edges)
+    margin[*(slice(size // 6, -size // 6) for size in edges.shape)] = False
     # An area's own colour shows best a little away from its edge.
     nearby = places[:, None] + np.outer([-3, -2, -1, 1, 2, 3], [1, edges.shape[1]]).ravel()
     for _ in range(MOST_COLORS):
@@ -125,7 +127,10 @@ def _edge_colors(picture: _Picture) -> Iterator[tuple[NDArray[np.float32], Cells
         around = np.append(nearby[taken], places[taken]).clip(0, edges.size - 1)
         around = around[np.abs(all_colors[:, around] - rough).max(axis=0) <= 2 * reach]
         lumas = np.sort(picture.luma.take(around))
-        if (np.abs(lumas - lumas[len(lumas) // 2]) <= 2 * picture.code).mean() > EVEN_NEAR_EDGE:
+        apart = np.abs(lumas - lumas[len(lumas) // 2])
+        if (apart == 0).mean() > 0.4 or (
+            (apart <= 2 * picture.code).mean() > 0.3 and margin.take(places[taken]).mean() > 0.5
+        ):
             seeds = np.zeros_like(edges)
             seeds.flat[places[taken]] = True
             yield np.sort(all_colors[:, around], axis=1)[:, len(around) // 2], seeds
@@ -186,8 +191,9 @@ def _bare_ink(picture: _Picture) -> Iterator[tuple[Window, Cells]]:
     highest = picture.planes.max(axis=0)
     brightest = highest.max()
     is_ink = highest >= brightest - 3 * RIPPLE * picture.code
-    lines, _ = ndimage.label(_grown(is_ink, (1, 5)))
-    for window in ndimage.find_objects(lines):
+    lines, _ = ndimage.label(_grown(is_ink, (1, 5))[:, ::4])
+    for rows, columns in ndimage.find_objects(lines):
+        window = rows, slice(4 * columns.start, 4 * columns.stop)
         height, width = is_ink[window].shape
         if width < max(3 * height, 30) or height > 0.1 * len(is_ink):
             continue

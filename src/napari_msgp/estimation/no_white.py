@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .scene import Scene
+from .votes import Planes
 
 NO_COLOR = "The three channels are equal, so the image holds no colour."
 MOSAIC = (
@@ -33,9 +34,11 @@ def why_no_white(scene: Scene) -> str | None:
 
 def why_no_color(scene: Scene) -> str | None:
     samples = scene.source.samples()
-    red, green, blue = samples.values[::4, ::4][samples.shown[::4, ::4]].astype(np.float32).T
+    red, green, blue = np.moveaxis(samples.values[::4, ::4], 2, 0).astype(np.float32)
+    shown = samples.shown[::4, ::4]
     slack = 1 if samples.values.dtype == np.uint8 else 1e-6 * np.abs(green)
-    if not len(red) or ((np.abs(red - green) > slack) | (np.abs(blue - green) > slack)).any():
+    differs = (np.abs(red - green) > slack) | (np.abs(blue - green) > slack)
+    if (differs & shown).any() or not shown.any():
         return None
     return MOSAIC if _is_mosaic(scene) else NO_COLOR
 
@@ -44,6 +47,8 @@ def _why_no_white(scene: Scene) -> str | None:
     if cause := why_no_color(scene):
         return cause
     samples = scene.source.samples()
+    if _is_plainly_a_scene(scene.thumbnail.linear, samples.values[::4, ::4, 1]):
+        return None
     stored, shown = np.ascontiguousarray(samples.values[::2, ::2]), samples.shown[::2, ::2]
     pixels = scene.decoder.pixels(stored, None)
     linear = pixels._decode(pixels.values)
@@ -76,6 +81,13 @@ def _why_no_white(scene: Scene) -> str | None:
     return None
 
 
+def _is_plainly_a_scene(linear: Planes, green: NDArray) -> bool:
+    """A quick test that spares most photographs the rest: much is lit and pale, and little flat."""
+    lowest, highest = linear.min(axis=0), linear.max(axis=0)
+    is_pale = (lowest > 2 * PALE * highest) & (highest > 0.05 * np.fmax.reduce(highest, axis=None))
+    return bool(is_pale.mean() > 0.6 and (green[:, 1:] == green[:, :-1]).mean() < 0.15)
+
+
 def _commonest_share(labels: NDArray[np.intp]) -> float:
     return np.bincount(labels, minlength=1).max() / max(len(labels), 1)
 
@@ -101,7 +113,7 @@ def _empty_share(highest: NDArray, shown: NDArray[np.bool_], bright: float) -> f
 
 
 def _is_drawing(stored: NDArray, lowest: NDArray, highest: NDArray, shown: NDArray) -> bool:
-    """Gray paper with black ink on it, and hardly any area with the texture of a real thing."""
+    """Paper of one exact gray with black ink on it, and little area with the texture of a real thing."""
     green = stored[..., 1]
     is_flat = green[:, 1:] == green[:, :-1]
     if is_flat.mean() < 0.3:
@@ -111,7 +123,9 @@ def _is_drawing(stored: NDArray, lowest: NDArray, highest: NDArray, shown: NDArr
     ink = is_gray & (highest < 0.2)
     thing = ~paper[:, 1:] & ~paper[:, :-1] & ~is_flat & shown[:, 1:]
     solid = thing[1:-1] & thing[2:] & thing[:-2]
-    return bool(paper.mean() > 0.3 and ink.mean() > 0.001 and solid.mean() < 0.1)
+    if paper.mean() < 0.3 or ink.mean() < 0.001 or solid.mean() > 0.2:
+        return False
+    return bool((green[paper] == np.median(green[paper])).mean() > 0.7)
 
 
 def _is_mosaic(scene: Scene) -> bool:

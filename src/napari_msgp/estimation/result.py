@@ -4,23 +4,24 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from html import escape
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..color.angles import gains_for
 from ..color.correction import Correction
 from ..color.image import Array, as_dask, local
 from ..color.primaries import Primaries
 from ..color.temperature import temperature_of
-from ..color.transfer import LINEAR, Curve
+from ..color.transfer import LINEAR, SRGB, Curve
 
 KEPT, REJECTED = 1, 2
 _GAINS_ONLY = Correction(np.ones(3))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Estimate:
     """The colour of an image's light, and the evidence for it.
 
@@ -71,27 +72,27 @@ class Estimate:
     warnings: list[str] = field(default_factory=list)
     method: str = "given"
     parameters: dict[str, Any] = field(default_factory=dict)
-    curve: Curve = field(default=LINEAR, repr=False)
-    black_level: float = field(default=0.0, repr=False)
-    white_level: float | None = field(default=None, repr=False)
-    dtype: np.dtype | None = field(default=None, repr=False)
-    peak: float | None = field(default=None, repr=False)
-    level: int = field(default=0, repr=False)
-    grayness: Array | None = field(default=None, repr=False)
-    points: NDArray[np.float64] | None = field(default=None, repr=False)
-    labels: NDArray[np.intp] | None = field(default=None, repr=False)
-    coordinates: NDArray[np.intp] | None = field(default=None, repr=False)
-    point_grayness: NDArray[np.float32] | None = field(default=None, repr=False)
-    correction: Correction = field(default=_GAINS_ONLY, repr=False)
+    curve: Curve = LINEAR
+    black_level: float = 0.0
+    white_level: float | None = None
+    dtype: np.dtype | None = None
+    peak: float | None = None
+    level: int = 0
+    grayness: Array | None = None
+    points: NDArray[np.float64] | None = None
+    labels: NDArray[np.intp] | None = None
+    coordinates: NDArray[np.intp] | None = None
+    point_grayness: NDArray[np.float32] | None = None
+    correction: Correction = _GAINS_ONLY
     basis: str = ""
     reason: str = ""
-    msgp_illuminant: NDArray[np.float64] | None = field(default=None, repr=False)
+    msgp_illuminant: NDArray[np.float64] | None = None
     left_out: dict[str, int] = field(default_factory=dict)
-    left_out_mask: Array | None = field(default=None, repr=False)
-    light_map: Array | None = field(default=None, repr=False)
-    chart: Any = field(default=None, repr=False)
-    primaries: Primaries | None = field(default=None, repr=False)
-    saturation: float | None = field(default=None, repr=False)
+    left_out_mask: Array | None = None
+    light_map: Array | None = None
+    chart: Any = None
+    primaries: Primaries | None = None
+    saturation: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "correction", replace(self.correction, gains=self.gains))
@@ -136,6 +137,36 @@ class Estimate:
         chunks = as_dask(self.grayness).chunks
         return local(da.map_blocks(paint_block, chunks=chunks, meta=np.empty((0, 0), np.uint8)))
 
+    def __repr__(self) -> str:
+        lines = [f"  {label + ':':12}{text}" for label, text in self._summary()]
+        return "\n".join([f"Estimate by {self.method}", *lines])
+
+    def _repr_html_(self) -> str:
+        shown = np.rint(255 * SRGB.from_linear(self.illuminant / self.illuminant.max()))
+        color = "#" + bytes(shown.astype(np.uint8)).hex()
+        rows = "".join(
+            f'<tr><th align="left">{label}</th><td align="left">{escape(text)}</td></tr>'
+            for label, text in self._summary()
+        )
+        swatch = f'<span style="background-color:{color}">{"&nbsp;" * 8}</span>'
+        return f"<p>{swatch} Estimate by {escape(self.method)}</p><table>{rows}</table>"
+
+    def _summary(self) -> list[tuple[str, str]]:
+        temperature = self.temperature
+        parts = [p for p in ("field", "matrix", "dark") if getattr(self.correction, p) is not None]
+        lines = [
+            ("light", ", ".join(f"{value:.3f}" for value in self.illuminant)),
+            ("that is", "{:.0f} K, Duv {:+.3f}".format(*temperature) if temperature else ""),
+            ("gains", ", ".join(f"{value:.3f}" for value in self.gains)),
+            ("with", ", ".join(parts)),
+            ("confidence", f"{self.confidence:.2f}"),
+            ("encoding", self.encoding),
+            ("basis", f"{self.basis}. {self.reason}" if self.basis else self.reason),
+            ("left out", ", ".join(f"{n:,} {cause}" for cause, n in self.left_out.items())),
+            *(("warning", warning) for warning in self.warnings),
+        ]
+        return [(label, text) for label, text in lines if text]
+
     def to_dict(self) -> dict[str, Any]:
         """The result and its settings as plain values, ready for JSON."""
         temperature = self.temperature
@@ -178,6 +209,8 @@ class FrameEstimates:
         One robust light for the whole stack, with the settings and the warnings.
     smoothing
         The width of the smoothing over time, in frames.
+    exposures
+        Shape F: each frame's own factor, where a chart matches the exposure; else 1.
     """
 
     illuminants: NDArray[np.float64]
@@ -186,12 +219,13 @@ class FrameEstimates:
     failures: dict[tuple[int, ...], str]
     overall: Estimate = field(repr=False)
     smoothing: float = 0.0
+    exposures: ArrayLike = field(default=1.0, repr=False)
 
     @property
     def correction(self) -> Correction:
         """The overall correction, with gains for each frame."""
         gains = gains_for(np.nan_to_num(self.illuminants, nan=1.0))
-        return replace(self.overall.correction, gains=gains)
+        return replace(self.overall.correction, gains=gains * np.expand_dims(self.exposures, -1))
 
     def to_dict(self) -> dict[str, Any]:
         """As `Estimate.to_dict` for the overall light, with an entry for each frame."""

@@ -20,13 +20,16 @@ def hidden_ceiling(samples: Samples, black: float, assumed: float) -> float | No
     if samples.values.dtype == np.uint8:  # so few codes that any even surface piles up
         return None
     values, shown = samples.values[::2, ::2], samples.shown[::2, ::2]
-    tops = np.fmax(np.fmax(values[..., 0], values[..., 1]), values[..., 2]).astype(np.float32)
-    tops = np.where(shown & np.isfinite(tops), tops - np.float32(black), 0)
+    tops = np.maximum(np.maximum(values[..., 0], values[..., 1]), values[..., 2]) - np.float32(
+        black
+    )
+    tops[~(shown & np.isfinite(tops))] = 0
     highest = np.sort(tops, axis=None)[-max(round(HIGHEST_SHARE * tops.size), FEWEST_PILED) :]
     ends = np.flatnonzero(np.append(highest[1:] > GAP * highest[:-1], True))
     for end in ends[ends >= FEWEST_PILED]:
         level = float(highest[end - FEWEST_PILED // 2])  # demosaicing overshoots here and there
-        if not 0 < level < 0.98 * (assumed - black):
+        is_piling = highest[end - FEWEST_PILED] >= (1 - 2 * PILE_WIDTH) * level
+        if not (is_piling and 0 < level < 0.98 * (assumed - black)):
             continue
         piled = np.abs(tops - level) <= PILE_WIDTH * level
         near = np.abs(tops - level) <= 10 * PILE_WIDTH * level

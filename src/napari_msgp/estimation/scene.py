@@ -49,7 +49,8 @@ class Scene:
 
     `known_grayness` is this frame's map from an earlier run of the same method. A method may
     skip the maps that only show its evidence unless the caller `wants_maps`. `ceiling` is the
-    level at which the values clip, where that is below the stated white or the largest value.
+    level at which the values clip, where that is below the stated white or the largest value;
+    `piles_up` is whether they are seen to clip at all.
     `checks` is work for the confidence that a slow method can start beside its own.
     """
 
@@ -61,6 +62,7 @@ class Scene:
     known_grayness: Array | None = None
     wants_maps: bool = True
     ceiling: float | None = None
+    piles_up: bool = False
     checks: Callable[[Scene], None] | None = None
     _made: dict[Any, Any] = field(default_factory=dict, init=False)
 
@@ -83,10 +85,20 @@ class Scene:
                 source = replace(source, drawn=(samples.grid, drawn))
                 source.survey(lambda _: progress(share))
         highest = white or source.peak()
-        ceiling = None if all_pixels else hidden_ceiling(source.samples(), black, highest)
+        pile = hidden_ceiling(source.samples(), black, np.inf)
+        is_lower = pile is not None and pile - black < 0.98 * (highest - black)
+        ceiling = pile if is_lower and not all_pixels else None
         peak = None if white else ceiling or highest
         decoder = Decoder(Levels.of(image, peak), max(ceiling or highest, black))
-        scene = cls(image, source, decoder, peak, portion(progress, share, 1), ceiling=ceiling)
+        scene = cls(
+            image,
+            source,
+            decoder,
+            peak,
+            portion(progress, share, 1),
+            ceiling=ceiling,
+            piles_up=bool(pile and (ceiling or not is_lower)),
+        )
         if highest - black < 1e-30:
             raise scene.nothing_usable()
         return scene
@@ -99,8 +111,7 @@ class Scene:
     def saturation(self) -> float | None:
         """The stored value at which the frame clips, if anything shows that it has one."""
         is_known = self.ceiling or self.peak is None or self.peak in (1.0, *FULL_SCALE_CODES)
-        clips = is_known or hidden_ceiling(self.source.samples(), self.image.black_level, np.inf)
-        return self.decoder.saturation if clips else None
+        return self.decoder.saturation if is_known or self.piles_up else None
 
     def tile(self, window: Window, halo: int = 0) -> Tile:
         if window == self.source.everything:
@@ -130,9 +141,9 @@ class Scene:
             self._made[make] = make(self)
         return self._made[make]
 
-    def shrunk(self, side: int) -> Thumbnail:
+    def shrunk(self, side: int, density: int | None = None) -> Thumbnail:
         """A copy of about side² cells, and at most 512², over the part that is not hidden."""
-        samples = self.source.samples(SPARSE if side <= THUMBNAIL_SIDE else DENSE)
+        samples = self.source.samples(density or (SPARSE if side <= THUMBNAIL_SIDE else DENSE))
         shape = np.minimum(Grid.over(samples.grid.bounds, side).shape, samples.grid.shape)
         grid = Grid(samples.grid.bounds, (int(shape[0]), int(shape[1])))
         pixels = self.decoder.pixels(samples.values, samples.shown)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..color.angles import angular_error, robust_light, unit
+from ..color.correction import Correction
 from ..errors import MsgpError, NoEstimateError
 from .result import Estimate, FrameEstimates
 
@@ -36,7 +37,10 @@ def combine_frames(
         if frame.basis == "none":  # to be left as it is, whatever its neighbours' light
             lights[index] = frame.illuminant
     overall = _overall(list(found.values()), failures)
-    return FrameEstimates(lights, measured, confidences, failures, overall, smoothing)
+    exposures = np.ones(shape)
+    for index, frame in found.items():
+        exposures[index] = _exposure(frame.correction.matrix) / _exposure(overall.correction.matrix)
+    return FrameEstimates(lights, measured, confidences, failures, overall, smoothing, exposures)
 
 
 def variation_warnings(frames: FrameEstimates) -> list[str]:
@@ -69,12 +73,32 @@ def _overall(frames: list[Estimate], failures: dict[Index, str]) -> Estimate:
     return replace(
         alike[0],
         illuminant=robust_light([f.illuminant for f in alike], [f.confidence for f in alike]),
+        correction=_shared_correction([frame.correction for frame in alike]),
+        light_map=None,
         left_out=dict(sum((Counter(frame.left_out) for frame in frames), Counter())),
         confidence=float(np.median(confidences)),
         warnings=warnings,
         peak=max(frame.peak or 0 for frame in frames) or None,
         saturation=max(frame.saturation or 0 for frame in frames) or None,
     )
+
+
+def _shared_correction(corrections: list[Correction]) -> Correction:
+    """The mean of the frames' fields, and the median of their matrices and of their exposures."""
+    shared = corrections[0]
+    if fields := [each.field for each in corrections if each.field is not None]:
+        plain = len(corrections) - len(fields)
+        shared = replace(shared, field=(np.sum(fields, axis=0) + plain) / len(corrections))
+    if matrices := [each.matrix for each in corrections if each.matrix is not None]:
+        exposures = np.array([_exposure(matrix) for matrix in matrices])
+        matrix = np.median(matrices / exposures[:, None, None], axis=0)
+        matrix /= matrix.sum(axis=1, keepdims=True)  # so that gray stays gray
+        shared = replace(shared, matrix=matrix * np.median(exposures))
+    return shared
+
+
+def _exposure(matrix: NDArray[np.float64] | None) -> float:
+    return 1.0 if matrix is None else float(matrix[1].sum())
 
 
 def _smoothed(lights: NDArray, confidences: NDArray, sigma: float) -> NDArray[np.float64]:

@@ -48,11 +48,22 @@ def _decide(scene: Scene) -> Finding:
     if cause := why_no_white(scene):
         advice = cause if cause in (MOSAIC, NO_COLOR) else f"{cause} {_WHAT_TO_DO}"
         return Finding(np.ones(3), confidence=0.0, warnings=(advice,), basis="none", reason=cause)
-    background = find_background(scene, side=128)
-    if background is not None and is_backlit(background, is_rendered):
+    if found := _from_background(scene, is_rendered):
         reason = "The specimen lies before an even light, which was read from the background."
-        return replace(light_of(background), basis="background", reason=reason)
+        return replace(found, basis="background", reason=reason)
     return _from_gray_pixels(scene, is_rendered)
+
+
+def _from_background(scene: Scene, is_rendered: bool) -> Finding | None:
+    background = find_background(scene, quick=True)
+    is_clipped = background is not None and background.is_lost_to_clipping
+    if is_clipped:
+        if not is_rendered:  # a sensor's blown white says nothing of the light
+            return None
+        background = find_background(scene, quick=True, keep_clipped=True)
+    if background is None or not is_backlit(background, is_rendered):
+        return None
+    return light_of(background, is_clipped=is_clipped)
 
 
 def _from_gray_pixels(scene: Scene, is_rendered: bool) -> Finding:

@@ -11,6 +11,7 @@ from ...color.angles import TINT_AXIS, WARM_AXIS, chroma_of
 from ...errors import NoEstimateError
 from ..finding import Finding
 from ..scene import Scene
+from ..source import DENSE, SPARSE
 from ..votes import Planes, mean_around
 from .reference import UNEVEN_DEGREES, confidence_of_surface, unevenness
 
@@ -39,7 +40,7 @@ class Background:
     is_smooth
         False if there is no blank area, and the cells are only the brightest gaps.
     clipped
-        The share of the picture that is blown out and not among the cells.
+        The share of the picture that is blown out.
     """
 
     linear: Planes
@@ -75,10 +76,15 @@ def brightfield(scene: Scene) -> Finding:
     return light_of(background)
 
 
-def light_of(background: Background) -> Finding:
+def light_of(background: Background, *, is_clipped: bool = False) -> Finding:
     uneven = unevenness(background.linear[:, background.cells].T, background.light)
     warnings = []
-    if background.is_lost_to_clipping:
+    if is_clipped:
+        warnings.append(
+            "The background is clipped, so its colour is not fully known and some of the cast may "
+            "remain. Use a darker exposure."
+        )
+    elif background.is_lost_to_clipping:
         warnings.append(
             "More of the image is clipped than is usable background, so pale tissue may have been "
             "taken for it. Use a darker exposure."
@@ -97,18 +103,24 @@ def light_of(background: Background) -> Finding:
     return Finding(background.light, confidence=confidence, warnings=tuple(warnings))
 
 
-def find_background(scene: Scene, side: int = 256) -> Background | None:
-    """Search a copy of up to side² cells. None if no cell is usable."""
-    side = int(np.clip(np.sqrt(np.prod(scene.shape)) / 3, 32, side))
-    linear = scene.with_limit(1e6).shrunk(side).linear
+def find_background(
+    scene: Scene, *, quick: bool = False, keep_clipped: bool = False
+) -> Background | None:
+    """Search a copy of up to 256² cells, or a `quick` one of 128². None if no cell is usable."""
+    side = int(np.clip(np.sqrt(np.prod(scene.shape)) / 3, 32, 128 if quick else 256))
+    linear = scene.with_limit(1e6).shrunk(side, SPARSE if quick else DENSE).linear
     seen = np.count_nonzero(~np.isnan(linear[0]))
     limit = CLIPPED_GLASS if scene.saturation else np.inf
     clipped = linear.max(axis=0) >= limit
-    # Glass that is white throughout is glass. A white spot in tinted glass is glare.
-    is_white = linear.min(axis=0) >= NEARLY_WHITE
-    if np.count_nonzero(clipped & is_white) > 0.05 * seen or _is_white_around(linear, clipped):
-        clipped &= ~is_white
-    linear[:, clipped] = np.nan
+    blown = np.count_nonzero(clipped) / max(seen, 1)
+    if not scene.image.assumed_curve.is_linear:
+        # Where the rest of the glass is nearly white, its clipped part is glass and not glare.
+        is_white = linear.min(axis=0) >= NEARLY_WHITE
+        if np.count_nonzero(is_white & ~clipped) > LEAST_GLASS * seen:
+            clipped &= ~is_white
+            blown = np.count_nonzero(clipped) / seen
+    if not keep_clipped:
+        linear[:, clipped] = np.nan
     logs = np.log(linear)
     levels = logs.sum(axis=0) / 3
     if np.isnan(levels).all():
@@ -116,7 +128,7 @@ def find_background(scene: Scene, side: int = 256) -> Background | None:
 
     variance = mean_around(logs * logs, 3) - np.square(mean_around(logs, 3))
     smooth = variance.max(axis=0) < SMOOTH**2
-    fewest, blown = max(4, round(LEAST_GLASS * seen)), np.count_nonzero(clipped) / seen
+    fewest = max(4, round(LEAST_GLASS * seen))
     if np.count_nonzero(smooth) >= fewest:
         brightest = np.partition(levels[smooth], -fewest)[-fewest]
         cells = smooth & (levels > brightest + np.log(1 - DEPTH))
@@ -128,12 +140,6 @@ def find_background(scene: Scene, side: int = 256) -> Background | None:
     gaps = levels >= np.nanpercentile(levels, 99)
     light = np.median(linear[:, gaps], axis=1).astype(np.float64)
     return Background(linear, gaps, light, False, blown)
-
-
-def _is_white_around(linear: Planes, clipped: Cells) -> bool:
-    """Whether the brightest cells that are not clipped are nearly white too."""
-    lowest = linear.min(axis=0)[~clipped]
-    return np.count_nonzero(lowest >= NEARLY_WHITE) > LEAST_GLASS * lowest.size
 
 
 def is_backlit(background: Background, is_rendered: bool) -> bool:
