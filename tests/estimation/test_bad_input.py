@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from PIL import Image
 from scenes import scene
 
 import napari_msgp as msgp
@@ -11,6 +12,10 @@ from napari_msgp.estimation.registry import METHODS
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 GENERAL = [name for name, method in METHODS.items() if method.general]
+
+
+def ramp():
+    return scene() * np.linspace(0.1, 1, 96)[:, None, None]
 
 
 @pytest.mark.parametrize("method", GENERAL)
@@ -30,9 +35,16 @@ GENERAL = [name for name, method in METHODS.items() if method.general]
         (scene() * [1, 1, 0], "channel"),
         (np.ones((32, 32, 3), bool), "type bool"),
         ("photo.jpg", "read_image"),
+        (Image.new("CMYK", (32, 32)), "CMYK"),
+        ([scene(), scene(shape=(90, 60))], "one pyramid"),
+        ([scene(shape=(48, 64)), scene()], "one pyramid"),
+        ([ramp(), ramp()[::-2, ::2]], "one pyramid"),
     ],
 )
 def test_an_image_without_evidence_is_refused_by_cause(image, cause, method):
+    if (method, cause) == ("auto", "channel"):  # two dyes
+        assert msgp.estimate(image, method).basis == "none"
+        return
     with pytest.raises(msgp.MsgpError, match=cause):
         msgp.estimate(image, method)
 

@@ -10,6 +10,7 @@ import plain
 import pytest
 import skimage.data
 import tifffile
+from benchmarks.photos import cast_jpegs
 from PIL import Image
 from scenes import COOL, WARM, as_uint8, scene
 from scipy.stats import mannwhitneyu
@@ -19,10 +20,10 @@ from napari_msgp.color.transfer import SRGB
 from napari_msgp.estimation.registry import METHODS
 
 LIMITS = {  # msgp, msgp-plus
-    "intel-tau": (2.1, 1.75),
-    "gehler-shi-64": (3.9, 3.35),
-    "nus-64": (4.1, 3.1),
-    "cube-64": (3.3, 2.35),
+    "intel-tau": (1.9, 1.2),
+    "gehler-shi-64": (3.9, 3.3),
+    "nus-64": (3.95, 3.0),
+    "cube-64": (3.1, 2.35),
 }
 
 
@@ -35,7 +36,7 @@ def pairs(folder):
 @cache
 def results(folder, method):
     """Errors and confidences."""
-    found = [(msgp.estimate(image, method), light) for image, light in pairs(folder)]
+    found = [(msgp.estimate(image, method, maps=False), light) for image, light in pairs(folder)]
     return np.array([(msgp.angular_error(f, light), f.confidence) for f, light in found]).T
 
 
@@ -45,7 +46,7 @@ def test_mean_errors(data, name):
     means = {method: results(data / name, method)[0].mean() for method in general}
     assert means["msgp"] <= LIMITS[name][0]
     assert means["msgp-plus"] <= LIMITS[name][1]
-    assert min(means, key=means.get) == "msgp-plus"
+    assert sorted(means, key=means.get)[:2] == ["auto", "msgp-plus"]
 
 
 @pytest.mark.parametrize("name", ["gehler-shi-64", "nus-64", "cube-64"])
@@ -74,7 +75,7 @@ def test_msgp_plus_holds_on_degraded_images(data, degrade):
         msgp.angular_error(msgp.estimate(degrade(image / image.max()), "msgp-plus"), light)
         for image, light in pairs(data / "intel-tau")
     ]
-    assert np.mean(errors) <= LIMITS["intel-tau"][1]
+    assert np.mean(errors) <= 1.75
 
 
 def test_pooled_mean_shift_agrees_with_the_plain_one(data):
@@ -132,3 +133,30 @@ def test_brightfield_recovers_a_cast_on_a_slide(data, cast):
     slide = tifffile.imread(data / "files" / "CMU-1-Small-Region.svs")[::2, ::2]
     tinted = as_uint8(SRGB.to_linear(slide / 255) * cast)
     assert msgp.angular_error(msgp.estimate(tinted, "brightfield"), cast) < 1
+
+
+@pytest.mark.parametrize(
+    ("name", "limit"), [("photos", 2.0), ("charts", 2.7), ("brightfield", 0.7)]
+)
+def test_auto_on_the_images_that_users_bring(data, name, limit):
+    assert results(data / name, "auto")[0].mean() <= limit
+
+
+def test_auto_on_jpegs_under_a_cast(data):
+    pairs = cast_jpegs(data / "photos", rounds=1)
+    errors = [msgp.angular_error(msgp.estimate(a, "auto", maps=False), cast) for a, cast in pairs]
+    assert np.mean(errors) <= 3
+
+
+def test_auto_leaves_images_with_no_white_alone(data):
+    files = list((data / "no-white").iterdir())
+    assert [msgp.estimate(msgp.read_image(f), "auto").basis for f in files] == ["none"] * 6
+
+
+def test_a_fault_does_not_move_auto_from_its_clean_twin(data):
+    files = sorted((data / "faults").glob("[a-d]_*"))
+    assert len(files) == 17
+    for file in files:
+        twins = file, file.parent / "clean" / file.name
+        lights = [msgp.estimate(msgp.read_image(twin), "auto", maps=False) for twin in twins]
+        assert msgp.angular_error(*lights) < 1, file.name

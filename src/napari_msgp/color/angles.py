@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..errors import MsgpError
 
+DEGREES_PER_CHROMA = float(np.degrees(1 / np.sqrt(3)))
 WARM_AXIS = np.array([1, 0, -1]) / np.sqrt(2)
 """In chroma, from blue to amber: the way in which lamps and daylight differ most."""
 TINT_AXIS = np.array([-1, 2, -1]) / np.sqrt(6)

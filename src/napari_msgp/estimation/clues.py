@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..color.angles import DEGREES_PER_CHROMA
 from .cues import Cues, cues_of, leaning_cool, spread_about
+from .mixed_light import mixed_light_warnings
 from .no_white import why_no_white
 from .scene import Scene
-from .votes import Votes
 
-DEGREES_PER_CHROMA = math.degrees(1 / math.sqrt(3))
 SAME_COLOR = 0.1
 
 
@@ -31,6 +31,8 @@ class Clues:
         The mean grayness of the local whites, in degrees.
     common
         The share of the picture that has the colour of the votes.
+    mixing
+        A warning, if there seems to be a second light.
     """
 
     cues: Cues
@@ -39,7 +41,7 @@ class Clues:
     scatter: float
     grayness: float
     common: float
-    split: float
+    mixing: list[str]
 
 
 def gather_clues(scene: Scene) -> None:
@@ -68,21 +70,5 @@ def _clues(scene: Scene) -> Clues | None:
         scatter=DEGREES_PER_CHROMA * float(np.mean(scatters)),
         grayness=math.degrees(votes.counted[0].weights[usable] @ votes.grayness[usable]),
         common=np.count_nonzero(usable & (distances[0] < SAME_COLOR)) / np.count_nonzero(usable),
-        split=_split(usable, votes),
+        mixing=mixed_light_warnings(scene),
     )
-
-
-def _split(usable: NDArray[np.bool_], votes: Votes) -> float:
-    y, x = np.meshgrid(*((2 * np.arange(n) + 1) / n - 1 for n in usable.shape), indexing="ij")
-    cuts = np.reshape([x, y, x + y, x - y], (4, -1))
-    sides = np.array([cuts > 0.1, cuts <= -0.1], np.float32)
-    kinds = [(b.chroma, b.weights) for b in votes.cast] + [(votes.cast[0].chroma, usable)]
-    means = np.array(
-        [sides @ (c * w).reshape(3, -1).T / (sides @ w.ravel())[..., None] for c, w in kinds]
-    )
-    shifts = np.nan_to_num(means[:, 0] - means[:, 1])
-    along = shifts[:-1].sum(axis=0)
-    split = (
-        (shifts * along).sum(axis=-1).min(axis=0) / np.sqrt((along**2).sum(axis=-1) + 1e-12)
-    ).max()
-    return DEGREES_PER_CHROMA * max(float(split), 0) * (len(votes.cast) == 2)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ..color.angles import chroma_of
-from .clues import DEGREES_PER_CHROMA, Clues, clues_of
+from ..color.angles import DEGREES_PER_CHROMA, chroma_of
+from .clues import Clues, clues_of
 from .cues import spread_about
 from .finding import Finding
 from .misreading import reading_warnings, unstated_black_level
@@ -21,7 +21,6 @@ DOUBT_WEIGHTS = (-2.59, 0.19, 0.61, 1.35, -1.06)
 """Of the logistic model; tests/benchmarks/confidence.py fits them."""
 
 NO_GRAY_DEGREES = 16.0
-MIXED_DEGREES = 7.5
 AUTO_DIFFERS_DEGREES = 5.0
 UNLIKELY_DEGREES = 35.0
 """Further from neutral than tungsten light is, for a camera or in sRGB."""
@@ -32,12 +31,14 @@ _MARK = "Mark a white or gray region and use the 'reference' method"
 
 def judge(scene: Scene, finding: Finding, method: str) -> tuple[float, list[str]]:
     """The confidence, which is the chance that the error is under 5°, and the warnings."""
+    scene.finish_checks()
     if finding.confidence is None:
-        confidence, warnings = _by_the_clues(scene, finding)
+        confidence, warnings = _by_the_clues(scene, finding, method)
         return confidence, [*finding.warnings, *warnings]
     if method == "brightfield" and (cause := why_no_color(scene)):
         return 0.0, [cause]
-    return finding.confidence, list(finding.warnings)
+    remarks = _remarks(scene, method) if method == "learned" and finding.basis != "none" else []
+    return finding.confidence, [*finding.warnings, *remarks]
 
 
 def with_reading_doubts(
@@ -65,8 +66,7 @@ def _degrees_from_centre(light: NDArray, clues: Clues) -> float:
     return DEGREES_PER_CHROMA * math.dist(chroma_of(light), clues.centre)
 
 
-def _by_the_clues(scene: Scene, finding: Finding) -> tuple[float, list[str]]:
-    scene.finish_checks()
+def _by_the_clues(scene: Scene, finding: Finding, method: str) -> tuple[float, list[str]]:
     if cause := why_no_white(scene):
         return 0.0, [cause if cause in (MOSAIC, NO_COLOR) else f"{cause} Try 'auto'."]
     if (clues := clues_of(scene)) is None:
@@ -76,7 +76,7 @@ def _by_the_clues(scene: Scene, finding: Finding) -> tuple[float, list[str]]:
     suspicions = _suspicions(scene, finding, clues, confidence)
     if suspicions:
         confidence = min(confidence, _SUSPECT)
-    warnings = [*suspicions, *_remarks(scene, clues)]
+    warnings = [*suspicions, *_remarks(scene, method)]
     apart = _degrees_from_centre(finding.light, clues)
     if not finding.is_voted and apart > AUTO_DIFFERS_DEGREES:
         warnings.append(
@@ -113,14 +113,12 @@ def _suspicions(scene: Scene, finding: Finding, clues: Clues, confidence: float)
     return found
 
 
-def _remarks(scene: Scene, clues: Clues) -> list[str]:
-    found = []
-    if clues.split > MIXED_DEGREES:
-        found.append(
-            f"The light seems mixed: two halves of the image differ by {clues.split:.0f}°, and "
-            "no one correction suits both. Mask the image down to the part that matters."
-        )
-    return found + unstated_black_level(scene, clues.darkest, clues.cues["brightest"])
+def _remarks(scene: Scene, method: str) -> list[str]:
+    """What is wrong with the image, however sure the method is."""
+    if (clues := clues_of(scene)) is None:
+        return []
+    black_level = unstated_black_level(scene, clues.darkest, clues.cues["brightest"])
+    return [*(clues.mixing if method != "local" else []), *black_level]
 
 
 def _lies_on_the_border(scene: Scene, finding: Finding) -> bool:

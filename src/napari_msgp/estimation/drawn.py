@@ -158,16 +158,17 @@ def _areas(cells: Cells, seeds: Cells) -> Iterator[tuple[Window, Cells]]:
 
 def _is_drawn(picture: _Picture, window: Window, area: Cells) -> bool:
     luma = picture.luma[window][area]
-    paper = np.median(luma[:: len(luma) // 500 + 1])
+    few = np.sort(luma[:: len(luma) // 500 + 1])
+    paper = few[len(few) // 2]
     apart = np.abs(luma - paper)
-    exact, even = ((apart <= codes * picture.code).mean() for codes in (0.5, 3))
+    exact, even = ((apart <= codes * picture.code).mean() for codes in (0, 3))
     ink = (apart > max(INK_CONTRAST * picture.code, 0.2 * paper)).mean()
     is_box = area.mean() > 0.8 and area.size < 0.3 * picture.luma.size
     is_caption = area.size < 0.15 * picture.luma.size and _is_near_border(window, picture, 0.08)
     if is_box and ink > 0.01:
         return exact > 0.4 or (even > 0.25 and is_caption)
     if _is_near_border(window, picture, 0.001):
-        return exact > 0.5 and (area.mean() > 0.97 or _is_upright(area))
+        return exact > 0.4 and (area.mean() > 0.97 or _is_upright(area))
     # JPEG can make a real card as flat as a drawn one, so a plain box must be slim like a bar.
     is_slim = max(area.shape) > 4 * min(area.shape)
     return area.mean() > 0.9 and (exact > 0.98 or (is_slim and exact > 0.4))

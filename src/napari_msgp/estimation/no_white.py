@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from ..color.angles import angular_error
 from .scene import Scene
 from .votes import Planes
 
@@ -24,7 +25,7 @@ DRAWING = "This looks like a plot or a drawing, which no light has tinted."
 PALE = 0.15
 """Even under a strong cast, the weakest channel of a white has this share of the strongest."""
 NO_GRAY_DEGREES = 13.5
-LARGEST_GAIN = 25
+LARGEST_GAIN, STRONGEST_LAMP_DEGREES = 25, 43
 
 
 def why_no_white(scene: Scene) -> str | None:
@@ -67,11 +68,14 @@ def _why_no_white(scene: Scene) -> str | None:
     lit = shown & (highest > 0.1 * bright)
     pale = np.count_nonzero(lit & (lowest > PALE * highest)) / max(np.count_nonzero(lit), 1)
     black = np.searchsorted(levels, min(2 * floor + 0.003 * bright, 0.05 * bright)) / len(levels)
-    if pale < 0.25 and _has_no_gray(scene):
-        return PURE_COLORS
-    # A strong cast makes colours pure too, but then the same channel is the weakest in all.
-    if pale < 0.1 and (black > 0.45 or _commonest_share(linear[lit].argmin(axis=1)) < 0.7):
-        return PURE_COLORS
+    if pale < 0.25:
+        # A strong cast makes colours pure too, but all of one hue, and on no black ground.
+        hues = 3 * linear[lit].argmax(axis=1) + linear[lit].argmin(axis=1)
+        one_hue = np.bincount(hues, minlength=1).max() / max(len(hues), 1)
+        if _is_no_lamp(scene) or (_has_no_gray(scene) and (one_hue < 0.85 or black > 0.3)):
+            return PURE_COLORS
+        if pale < 0.1 and (one_hue < 0.5 or black > 0.45):
+            return PURE_COLORS
     if black > 0.45:
         # A dark surface takes the light's tint. Where the black has one, ask for more of it.
         tint = linear[shown & (highest <= 2 * floor)].mean(axis=0)
@@ -88,13 +92,15 @@ def _is_plainly_a_scene(linear: Planes, green: NDArray) -> bool:
     return bool(is_pale.mean() > 0.6 and (green[:, 1:] == green[:, :-1]).mean() < 0.15)
 
 
-def _commonest_share(labels: NDArray[np.intp]) -> float:
-    return np.bincount(labels, minlength=1).max() / max(len(labels), 1)
+def _is_no_lamp(scene: Scene) -> bool:
+    if (votes := scene.votes) is None or votes.light.max() > LARGEST_GAIN * votes.light.min():
+        return True
+    return bool(angular_error(votes.light, [1, 1, 1]) > STRONGEST_LAMP_DEGREES)
 
 
 def _has_no_gray(scene: Scene) -> bool:
     """Shading changes all channels alike. Where colour encodes a value, nothing does."""
-    if (votes := scene.votes) is None or votes.light.max() > LARGEST_GAIN * votes.light.min():
+    if (votes := scene.votes) is None:
         return True
     brightness = scene.thumbnail.linear.max(axis=0)
     grayness = votes.grayness[brightness > 0.1 * np.nanmax(brightness)]
@@ -113,7 +119,7 @@ def _empty_share(highest: NDArray, shown: NDArray[np.bool_], bright: float) -> f
 
 
 def _is_drawing(stored: NDArray, lowest: NDArray, highest: NDArray, shown: NDArray) -> bool:
-    """Paper of one exact gray with black ink on it, and little area with the texture of a real thing."""
+    """Paper of one exact gray with black ink, and little that has the texture of a real thing."""
     green = stored[..., 1]
     is_flat = green[:, 1:] == green[:, :-1]
     if is_flat.mean() < 0.3:

@@ -7,7 +7,7 @@ from typing import Any
 from ..errors import MsgpError
 from .finding import Finding
 from .learned.method import learned
-from .methods import auto, background, chart, classic, gray_pixel, msgp, plus, reference
+from .methods import auto, background, chart, classic, gray_pixel, local, msgp, plus, reference
 from .options import (
     ADAPTATION,
     ALL_PIXELS,
@@ -132,6 +132,13 @@ _ALL = (
         reference.reference,
         "The colour of a region that you mark as neutral.",
         needs_mask=True,
+        general=False,
+    ),
+    Method(
+        "local",
+        local.local,
+        "For uneven light: a smooth map of lights, or one light unless there are clearly two.",
+        selects_gray_pixels=True,
         general=False,
     ),
     Method(

@@ -41,6 +41,8 @@ class Background:
         False if there is no blank area, and the cells are only the brightest gaps.
     clipped
         The share of the picture that is blown out.
+    ceiling
+        The linear value at which that happens.
     """
 
     linear: Planes
@@ -48,6 +50,7 @@ class Background:
     light: NDArray[np.float64]
     is_smooth: bool
     clipped: float
+    ceiling: float
 
     @property
     def share(self) -> float:
@@ -79,7 +82,7 @@ def brightfield(scene: Scene) -> Finding:
 def light_of(background: Background, *, is_clipped: bool = False) -> Finding:
     uneven = unevenness(background.linear[:, background.cells].T, background.light)
     warnings = []
-    if is_clipped:
+    if is_clipped or (background.light >= background.ceiling).all():
         warnings.append(
             "The background is clipped, so its colour is not fully known and some of the cast may "
             "remain. Use a darker exposure."
@@ -110,8 +113,8 @@ def find_background(
     side = int(np.clip(np.sqrt(np.prod(scene.shape)) / 3, 32, 128 if quick else 256))
     linear = scene.with_limit(1e6).shrunk(side, SPARSE if quick else DENSE).linear
     seen = np.count_nonzero(~np.isnan(linear[0]))
-    limit = CLIPPED_GLASS if scene.saturation else np.inf
-    clipped = linear.max(axis=0) >= limit
+    ceiling = 0.999 if scene.saturation else np.inf
+    clipped = linear.max(axis=0) >= CLIPPED_GLASS * ceiling
     blown = np.count_nonzero(clipped) / max(seen, 1)
     if not scene.image.assumed_curve.is_linear:
         # Where the rest of the glass is nearly white, its clipped part is glass and not glare.
@@ -136,10 +139,10 @@ def find_background(
         # A specimen can focus light into a bright rim, but not outshine much of the glass.
         outshine = np.count_nonzero((linear > 1.25 * light[:, None, None]).any(axis=0))
         if outshine <= max(np.count_nonzero(cells), LEAST_GLASS * seen):
-            return Background(linear, cells, light, True, blown)
+            return Background(linear, cells, light, True, blown, ceiling)
     gaps = levels >= np.nanpercentile(levels, 99)
     light = np.median(linear[:, gaps], axis=1).astype(np.float64)
-    return Background(linear, gaps, light, False, blown)
+    return Background(linear, gaps, light, False, blown, ceiling)
 
 
 def is_backlit(background: Background, is_rendered: bool) -> bool:

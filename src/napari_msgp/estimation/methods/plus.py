@@ -19,7 +19,7 @@ def msgp_plus(scene: Scene) -> Finding:
     if (votes := scene.votes) is None:
         raise scene.nothing_usable()
     if not scene.wants_maps:
-        return Finding(votes.light)
+        return Finding(votes.light, is_voted=True)
     thumbnail, grid = scene.thumbnail, scene.thumbnail.grid
     cell_grayness = np.degrees(np.fmin(votes.grayness, LARGEST_ANGLE))
 

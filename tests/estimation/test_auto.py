@@ -1,0 +1,108 @@
+"""What `auto` takes a picture for, and what it then does."""
+
+import dask.array as da
+import numpy as np
+import pytest
+import skimage.data
+import specimens
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from overlays import as_jpeg
+from scenes import COOL, WARM, as_uint8, as_uint16, scene
+
+import napari_msgp as msgp
+from napari_msgp.color.transfer import SRGB
+
+WHITE = [1, 1, 1]
+seeds = st.integers(0, 1000)
+
+
+@settings(max_examples=8)
+@given(seed=seeds, light=st.sampled_from([WARM, COOL, WHITE]), level=st.floats(-0.3, 1.5))
+def test_a_micrograph_is_balanced_on_its_glass(seed, light, level):
+    found = msgp.estimate(as_jpeg(specimens.stained(seed, light, level)), "auto")
+    assert found.basis == "background"
+    assert msgp.angular_error(found, light) < 1
+
+
+def test_a_round_field_of_view_is_a_micrograph_too():
+    image = specimens.stained(0, WARM)
+    y, x = np.indices(image.shape[:2])
+    image[np.hypot(y - 120, x - 160) > 125] = np.array([12, 10, 8])
+    found = msgp.estimate(image, "auto")
+    assert found.basis == "background"
+    assert msgp.angular_error(found, WARM) < 1
+
+
+def test_clipped_glass_is_warned_of_and_does_not_turn_the_tissue_green():
+    image = as_uint8(np.minimum(1.6 * SRGB.to_linear(specimens.stained(0) / 255), 1))
+    found = msgp.estimate(image, "auto")
+    assert msgp.angular_error(found, WHITE) < 1.5
+    assert any("clipped" in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize("color", [(0.25, 0.45, 0.85), (0.3, 0.6, 0.25)], ids=["sky", "wall"])
+def test_a_coloured_backdrop_is_no_background(color):
+    rng = np.random.default_rng(0)
+    linear = np.full((*specimens.SHAPE, 3), color)
+    linear[90:170, 110:220] = 0.25 * scene(WHITE, (80, 110))
+    assert msgp.estimate(specimens.recorded(rng, linear), "auto").basis != "background"
+
+
+@pytest.mark.parametrize("store", [np.ascontiguousarray, as_jpeg])
+@pytest.mark.parametrize(
+    ("make", "count"),
+    [
+        (specimens.fluorescence, 6),
+        (specimens.darkfield, 6),
+        (specimens.false_color, 8),
+        (specimens.plot, 3),
+    ],
+)
+def test_a_picture_with_no_white_is_left_as_it_is(make, count, store):
+    for seed in range(count):
+        image = store(np.ascontiguousarray(make(seed)))
+        found = msgp.estimate(image, "auto", maps=False)
+        assert (found.basis, found.confidence) == ("none", 0)
+        assert found.reason in found.warnings[0]
+        np.testing.assert_array_equal(msgp.correct(image, found), image)
+
+
+def test_a_warm_scene_under_a_warm_cast_is_no_fluorescence():
+    tinted = as_uint8(SRGB.to_linear(skimage.data.coffee() / 255) * WARM)
+    assert msgp.estimate(as_jpeg(tinted), "auto").basis == "gray pixels"
+
+
+def test_msgp_says_when_to_try_auto():
+    assert "'auto'" in msgp.estimate(specimens.darkfield(0)).warnings[0]
+    assert any("'auto'" in warning for warning in msgp.estimate(skimage.data.coffee()).warnings)
+
+
+def test_a_right_photograph_barely_moves_and_a_cast_is_removed():
+    photo = skimage.data.astronaut()
+    assert msgp.angular_error(msgp.estimate(photo, "auto"), WHITE) < 0.5
+    found = msgp.estimate(as_jpeg(as_uint8(SRGB.to_linear(photo / 255) * WARM)), "auto")
+    assert found.basis == "gray pixels"
+    assert msgp.angular_error(found, WARM) < 1.5
+
+
+@pytest.mark.parametrize(
+    "image", [as_uint16(scene()), specimens.stained(0), specimens.darkfield(0)]
+)
+def test_the_maps_are_msgps_and_do_not_change_the_light(image):
+    shown, plain = msgp.estimate(image, "auto"), msgp.estimate(image)
+    np.testing.assert_array_equal(shown.points, plain.points)
+    np.testing.assert_array_equal(shown.msgp_illuminant, plain.illuminant)
+    quick = msgp.estimate(da.from_array(image, chunks=(50, 50, 3)), "auto", maps=False)
+    assert quick.grayness is None
+    assert quick.to_dict() == shown.to_dict()
+
+
+def test_a_frame_with_no_white_keeps_its_colours_in_a_stack():
+    stack = np.stack(
+        [specimens.stained(0, WARM), specimens.fluorescence(1), specimens.stained(1, WARM)]
+    )
+    frames = msgp.estimate_frames(stack, "auto", smoothing=1)
+    assert frames.overall.basis == "background"
+    assert msgp.angular_error(frames.overall, WARM) < 1
+    np.testing.assert_array_equal(msgp.correct(stack, frames)[1], stack[1])
