@@ -6,7 +6,8 @@ It makes a tiled TIFF with no pyramid, so the estimate must cover every pixel an
 levels must be made. Each job runs in a process of its own, as `msgp correct` would. The peer for
 time is tifffile merely decoding and re-encoding the same tiles. Exits with 1 above 1.5 GB, or if
 the output is wrong. --window needs a screen, and does the job once more in napari, on the pyramid
-that was written. Needs about 10 GB of disk, and Linux or macOS.
+that was written. An image too small to be given a pyramid counts as wrong.
+It needs about 10 GB of disk, and Linux or macOS.
 """
 
 import argparse

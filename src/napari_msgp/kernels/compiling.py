@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -28,16 +28,26 @@ def kernel(function: Callable[..., Any], **changes: Any) -> Callable[..., Any]:
         compiled: Any = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # neither the install folder nor the user's cache is writable
         return numba.njit(**options)(function)
-    store, save = compiled._cache, compiled._cache.save_overload
-
-    def save_if_possible(*arguments: Any) -> None:
-        with suppress(OSError):  # a full disk costs time at the next start, and nothing more
-            save(*arguments)
-
-    store.save_overload = save_if_possible
+    files = compiled._cache._cache_file
     # numba watches only the kernel's own file, and would keep steps and constants that changed.
-    store._cache_file._source_stamp = _digest_of_sources()
+    files._source_stamp = _digest_of_sources()
+    files.save = partial(_save_code, files)
+    compiled._cache.save_overload = partial(_if_writable, compiled._cache.save_overload)
     return compiled
+
+
+def _save_code(files: Any, key: Any, code: Any) -> None:
+    """numba takes the first free number as a name, so two processes that compile for different
+    pixel types at once could run each other's code. At worst, this loses an entry of the index.
+    """
+    name = files._data_name(zlib.crc32(repr(key).encode()))
+    files._save_data(name, code)
+    files._save_index(files._load_index() | {key: name})
+
+
+def _if_writable(save: Callable[..., None], *arguments: Any) -> None:
+    with suppress(OSError):  # a full disk costs time at the next start, and nothing more
+        save(*arguments)
 
 
 def summing_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
