@@ -141,6 +141,10 @@ def test_three_gray_frames_are_not_colours(tmp_path, axes):
     assert "grayscale" in refusal(tiff(tmp_path / "a.tif", forms.planar(PICTURE), **options))
 
 
+def test_a_gray_file_may_be_a_mosaic(tmp_path):
+    assert "demosaic" in refusal(pillow(tmp_path / "a.png", PICTURE[..., 0]))
+
+
 def test_four_channels_are_not_rgba(tmp_path):
     path = forms.channels(tmp_path / "a.ome.tif", forms.with_alpha(PICTURE))
     assert "grayscale" in refusal(path)

@@ -241,6 +241,23 @@ def test_hdr_curves_meet_their_standards_figures():
     assert cicp.HDR[18](np.array([0.5, 0.75, 1])) == pytest.approx([0.3145, 1, 3.774], 1e-3)
 
 
+def jpeg_xl_with_exif(path):
+    content = imagecodecs.jpegxl_encode(RAMP_8, usecontainer=True)
+    box = b"brobExif" + imagecodecs.brotli_encode(b"\0\0\0\6" + forms.camera_exif(6))
+    path.write_bytes(content[:32] + (len(box) + 4).to_bytes(4) + box + content[32:])
+
+
+@pytest.mark.parametrize("name", ["turned.heic", "exif.jxl"])
+def test_exif_is_kept_and_data_after_the_boxes_is_no_damage(tmp_path, name):
+    (encoded(name) if name in FORMS else jpeg_xl_with_exif)(path := tmp_path / name)
+    path.write_bytes(path.read_bytes() + b"MotionPhotoData")
+    write_corrected(tmp_path / "a.jpg", read_image(path), [1, 1, 1])
+    with Image.open(tmp_path / "a.jpg") as saved:
+        exif = saved.getexif()
+        assert saved.size == (24, 16)
+    assert (exif[272], exif[274]) == ("Model 1", 1)
+
+
 def test_a_repacked_jpeg_keeps_its_profile_and_exif(tmp_path):
     jpeg = pillow(tmp_path / "a.jpg", icc_profile=forms.profile(1.8), exif=forms.camera_exif(6))
     (tmp_path / "a.jxl").write_bytes(imagecodecs.jpegxl_encode_jpeg(jpeg.read_bytes()))
@@ -345,12 +362,14 @@ def test_a_dicom_slide_goes_through_openslide(tmp_path):
     assert (image.metadata["scale"], image.encoding) == ((0.5, 0.5), "gamma 1.8")
 
 
-def test_overlapping_tiles_are_fitted_together(tmp_path):
+def test_overlapping_tiles_are_fitted_together(tmp_path, monkeypatch):
     pytest.importorskip("openslide")
     tiles = np.hstack([PICTURE[:64, :64], PICTURE[:64, 56:120]])
     options = {"software": "MedScan", "description": "OverlapsXY= 8 0", "metadata": None}
     path = forms.tiff(tmp_path / "a.tif", tiles, tile=(64, 64), compression="zlib", **options)
     np.testing.assert_array_equal(read_image(path), PICTURE[:64, :120])
+    monkeypatch.setitem(sys.modules, "openslide", None)
+    assert "tiles overlap" in read_image(path).warnings[0]
 
 
 def test_gaps_in_a_slide_are_transparent_and_its_margin_is_cut(tmp_path):

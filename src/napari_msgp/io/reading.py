@@ -134,7 +134,7 @@ def read_color_header(path: Path) -> StoredImage:
     """As `read_header`, but refusing whatever is not RGB."""
     stored = read_header(path)
     if stored.model == GRAYSCALE:
-        remedy = "Use an RGB image."
+        remedy = "Use an RGB image; if it is a Bayer mosaic, demosaic it first."
         if stored.shape[-3:-2] == (3,):
             remedy = "If its three planes are R, G and B, save it with the channels last."
         raise NotColorError(

@@ -46,7 +46,9 @@ def _heic(content: bytes, properties: list[tuple[bytes, bytes]]) -> StoredImage:
     stored = _described(
         file.size, mode, info["bit_depth"], color_codes(properties) or codes, info, decode
     )
-    stored.metadata["unkept"] = ["the depth map"] * bool(info.get("depth_images"))
+    stored.metadata["unkept"] = ["its depth map and other extra layers"] * bool(
+        info.get("depth_images") or info.get("aux")
+    )
     return replace(stored, warnings=stored.warnings + only_first(len(file)))
 
 

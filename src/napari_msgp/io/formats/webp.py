@@ -46,7 +46,7 @@ def read_header(path: Path) -> StoredImage:
         metadata={
             "icc": bytes(chunks.get(b"ICCP", b"")),
             "exif": block,
-            "xmp": _RECORD.sub(b"", packet),
+            "xmp": _RECORD.sub(b"", packet).replace(_EMPTY_XMP, b""),
             "dpi": exif.dpi(block),
             "record": find_record(unescape(packet.decode("latin-1"))),
         },

@@ -7,18 +7,20 @@ from collections.abc import Iterator
 
 from ..stored import damaged
 
+_ESSENTIAL = (b"meta", b"mdat", b"jp2h", b"jp2c", b"jxlc", b"jxlp")
+
 
 def boxes(content: bytes | memoryview) -> Iterator[tuple[bytes, memoryview]]:
     """The type and body of each box. Decoders would fill a cut one with gray, so that raises."""
     rest = memoryview(content)
     while len(rest) >= 8:
         size, kind = struct.unpack_from(">I4s", rest)
-        if not kind.replace(b" ", b"").isalnum():  # Some phones append data of their own.
-            return
         start = 16 if size == 1 else 8
         size = int.from_bytes(rest[8:16]) if size == 1 else size or len(rest)
         if not start <= size <= len(rest):
-            raise damaged("its end is missing")
+            if kind in _ESSENTIAL:
+                raise damaged("its end is missing")
+            return  # Some phones append data of their own.
         yield kind, rest[start:size]
         rest = rest[size:]
 

@@ -11,6 +11,7 @@ _ATTACHMENTS = (
     rb"(?:(?:xmp|xap):Thumbnails|xmpNote:HasExtendedXMP|(?:hdrgm|G?Container|HDRGainMap):\w+"
     rb"|G?Camera:(?:MotionPhoto|MicroVideo)\w*)"
 )
+_SIGNS = (b"Thumbnails", b"ExtendedXMP", b"hdrgm", b"Container:", b"GainMap", b"Camera:")
 _ATTACHED = re.compile(
     rb"""<(%b)\b[^>]*?(?:/>|>.*?</\1>)|\s(?:%b|xmlns:hdrgm)=(["']).*?\2"""
     % (_ATTACHMENTS, _ATTACHMENTS),
@@ -32,7 +33,8 @@ def captured(packet: bytes) -> str:
 def upright(packet: bytes) -> bytes:
     """The packet for the main picture alone, turned upright."""
     packet = re.sub(rb"""(tiff:Orientation(?:=["']|>))[2-8]""", rb"\g<1>1", packet)
-    return _ATTACHED.sub(b"", packet)
+    is_plain = not any(word in packet for word in _SIGNS)  # Far quicker than the search.
+    return packet if is_plain else _ATTACHED.sub(b"", packet)
 
 
 def _value(packet: bytes, name: bytes) -> str:

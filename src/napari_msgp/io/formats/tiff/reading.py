@@ -36,6 +36,10 @@ _AS_STORED = (PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.RGB)
 _DECODED_TO_RGB = (6, 7, 33003, 33005, 33007, 34712, 34892, COMPRESSION.WEBP)
 _MODEL_NAMES: dict[int, str] = {PHOTOMETRIC.SEPARATED: "CMYK", PHOTOMETRIC.YCBCR: "YCbCr"}
 _SIDE_PICTURES = ("thumbnail", "label", "macro", "overview")
+_UNFITTED = (
+    "This scanner's tiles overlap, and were read side by side. OpenSlide, in the slides extra, "
+    "can fit most such slides together."
+)
 
 
 def read_header(path: Path) -> StoredImage:
@@ -46,23 +50,18 @@ def read_header(path: Path) -> StoredImage:
         subpages = [page.keyframe for page in first.pages or () if page.keyframe]
         if tiff.is_dng or any(page.photometric in raw.SENSOR_DATA for page in (first, *subpages)):
             return raw.read_header(path)
-        # OpenSlide knows how these scanners' tiles and regions fit together. Without it, or where
-        # it gives up, they are still TIFF.
-        if (
-            tiff.is_ndpi
-            or tiff.is_scn
-            or tiff.is_bif
-            or tiff.is_philips
-            or first.software.startswith("MedScan")
-        ):
-            with suppress(Exception):
-                return slides.read_header(path)
+        overlaps = tiff.is_bif or first.software.startswith("MedScan")
+        # OpenSlide knows how these scanners' tiles and regions fit together, but not their stacks.
+        if overlaps or tiff.is_ndpi or tiff.is_scn or tiff.is_philips:
+            with suppress(Exception):  # Without it, or where it gives up, they are still TIFF.
+                if "Z" not in tiff.series[0].axes:
+                    return slides.read_header(path)
         pictures = [it for it in tiff.series if it.name.lower() not in _SIDE_PICTURES]
         pictures = [it for it in pictures if not it.keyframe.is_reduced] or tiff.series
         len(tiff.pages)  # Walks the whole chain of pages, which shows a cut.
         check_structure()
         stored = _describe_series(path, tiff, pictures[0])
-        stored.warnings += only_first(len(pictures))
+        stored.warnings += only_first(len(pictures)) + [_UNFITTED] * overlaps
         beside = {it.name.lower() for it in tiff.series} & {*_SIDE_PICTURES[1:]}
         stored.metadata["unkept"] += [f"the slide's {name} picture" for name in sorted(beside)]
         return stored
