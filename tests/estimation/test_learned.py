@@ -95,7 +95,7 @@ def test_accepted_lights_are_no_evidence_of_accuracy(examples):
     alone, helped = fit(examples[:5]), fit(examples[:5] + accepting(examples[5:9]))
     assert helped.error_before == alone.error_before and helped.error_after >= alone.error_after
     assert "wrong on nearly every image" in alone.warnings[0] and "contradict" in helped.warnings[0]
-    assert "4 images that were only accepted" in helped.summary
+    assert "only accepted (4)" in helped.summary
     with pytest.raises(MsgpError, match=r"Too few labels.*4.*only accepted do not count"):
         fit(examples[:4] + accepting(examples[4:]))
 

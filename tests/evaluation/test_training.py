@@ -154,3 +154,13 @@ def test_charts_give_the_truth_and_are_hidden_from_the_methods(tmp_path):
     (tmp_path / "chart.png").unlink()
     with pytest.raises(MsgpError, match="No colour chart was found in the 1 images"):
         evaluate(tmp_path, from_charts=True)
+
+
+def test_a_batch_uses_a_model_and_notices_a_new_one(rig, tmp_path):
+    path, output = tmp_path / "rig.npz", tmp_path / "run"
+    errors = []
+    for folder in (write_rig(tmp_path / "other", range(5), MAGENTA), rig):
+        train(folder).save(path, overwrite=True)
+        process_collection(rig, output, model=path, estimate_only=True)
+        errors.append(evaluate(rig, predictions=output / "results.csv")["results"].mean)
+    assert errors[0] > 3 and errors[1] < 1

@@ -119,3 +119,7 @@ def test_names_find_their_files(name, file):
 def test_a_name_that_fits_two_files_is_refused():
     with pytest.raises(MsgpError, match=r"may be x/c\.png or y/c\.png"):
         NameIndex(FILES).find("c")
+
+
+def test_a_pasted_no_break_space_matches_a_plain_one():
+    assert NameIndex(["leaf 1.png"]).find("leaf\xa01.png") == "leaf 1.png"

@@ -149,6 +149,7 @@ class NameIndex:
 def _parts(name: str) -> _Parts:
     # Spreadsheet-safe tables put an apostrophe before a name that looks like a formula.
     plain = unicodedata.normalize("NFC", name).casefold().replace("\\", "/").removeprefix("'")
+    plain = plain.replace("\N{NO-BREAK SPACE}", " ")  # as pasted from a web page
     path = PurePosixPath(plain)
     if is_image_path(plain):
         return _Parts(path.parent.parts, path.stem, path.suffix)

@@ -85,7 +85,7 @@ class Model:
             )
         if self.accepted:
             text += (
-                f" The {self.accepted} images that were only accepted are no evidence of accuracy, "
+                f" Images that were only accepted ({self.accepted}) are no evidence of accuracy, "
                 "so these figures are for images like those that were fixed."
             )
         return text
