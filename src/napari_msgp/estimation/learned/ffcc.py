@@ -86,7 +86,7 @@ class Ffcc:
         mean = self._unwrapped(angles / (2 * np.pi) * SPAN)
         return Posterior(mean, self._unwrapped(bins), chances.ravel())
 
-    def _unwrapped(self, chroma: Floats) -> Floats:
+    def _unwrapped(self, chroma: NDArray) -> Floats:
         return self.centre + (chroma - self.centre + SPAN / 2) % SPAN - SPAN / 2
 
 
@@ -100,7 +100,7 @@ def spectra_of(descriptions: Sequence[Description]) -> Spectra:
         pixels[:] = _histogram(description.small)
         edges[:] = _histogram(_local_deviation(description.small))
         impulse[0, 0] = 1
-    return np.fft.rfft2(np.sqrt(histograms))
+    return np.fft.rfft2(np.sqrt(histograms)).astype(np.complex64, copy=False)
 
 
 def _histogram(colors: Grids) -> Floats:
@@ -135,7 +135,7 @@ def _preconditioner(strength: float) -> Grids:
     return (1 / np.sqrt(strengths[:, None, None] * penalty)).astype(np.float32)
 
 
-def _log_softmax(responses: Grids) -> Grids:
+def _log_softmax(responses: NDArray) -> NDArray:
     shifted = responses - responses.max(axis=(-2, -1), keepdims=True)
     shifted = np.maximum(shifted, -60)  # smaller chances would be denormal, which is slow
     return shifted - np.log(np.exp(shifted).sum(axis=(-2, -1), keepdims=True))

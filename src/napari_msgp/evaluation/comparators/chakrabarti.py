@@ -31,8 +31,8 @@ def fit(examples: Sequence[Example], progress: Progress) -> Predictor:
 def _learn(examples: Sequence[Example]) -> Likelihood:
     counts = np.ones((LUMINANCE_BINS, BINS**2))
     for example in examples:
-        pixels = example.description.colors
-        np.add.at(counts, (_luminance_bins(pixels), _chromaticity_bins(pixels / example.light)), 1)
+        pixels, light = example.description.colors, np.asarray(example.light)
+        np.add.at(counts, (_luminance_bins(pixels), _chromaticity_bins(pixels / light)), 1)
     log_chances = np.log(counts / counts.sum(axis=1, keepdims=True))
 
     def likelihood(pixels: Floats, lights: Floats) -> Floats:

@@ -58,7 +58,7 @@ def _features(image: Description) -> Floats:
     pixels = image.colors.astype(np.float64)
     bins = (pixels / pixels.max() * (BINS - 1)).round() @ (BINS**2, BINS, 1)
     _, members, counts = np.unique(bins, return_inverse=True, return_counts=True)
-    sums = np.transpose([np.bincount(members, channel) for channel in pixels.T])
+    sums = np.array([np.bincount(members, channel) for channel in pixels.T], float).T
     palette = _chromaticity(sums[np.argsort(-counts, kind="stable")[:PALETTE_SIZE]])
     squares = ((palette[:, None] - palette) ** 2).sum(axis=-1)
     density = np.exp(-squares / (2 * PALETTE_BANDWIDTH**2)).sum(axis=1)

@@ -1,6 +1,7 @@
 """What two comparators share: the answer is a posterior mean over the training set's lights."""
 
 from collections.abc import Callable, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -27,8 +28,8 @@ def posterior_mean(
 ) -> Predictor:
     """Pixels are not independent, so the weight of the likelihood is chosen on held-out images."""
     held = folds_of(len(examples), 4)[0]
-    tuning = [examples[index] for index in np.flatnonzero(held)]
-    trial = _estimator(learn, [examples[index] for index in np.flatnonzero(~held)])
+    tuning = list(compress(examples, held))
+    trial = _estimator(learn, list(compress(examples, ~held)))
     errors = np.zeros(len(SHARPNESSES))
     for done, example in enumerate(tuning):
         progress(done / len(tuning))
