@@ -100,6 +100,12 @@ class Reviewer:
         place = QPoint(header.sectionViewportPosition(column) + 15, 5)
         self.qtbot.mouseClick(header.viewport(), LEFT, pos=place)
 
+    def paint(self, world):
+        """Dab the brush on a point of the world."""
+        brush = self.widget.current.brush.layer
+        brush.paint(brush.world_to_data(world), 1)
+        self.settle()
+
     def use_method(self, method):
         self.turn_to(self.settings)
         self.settings.form.method.value = method

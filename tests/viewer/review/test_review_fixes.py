@@ -129,13 +129,47 @@ def test_the_comparison_follows_the_region_and_a_click_applies_a_method(user, im
     assert not user.viewer.layers[EXCLUDED].data.any()
 
 
+def test_a_stroke_and_a_half_typed_note_survive_closing(user, output):
+    user.choose("card.png")
+    user.click(user.panel.draw[NEUTRAL])
+    user.paint((45, 160))
+    drawn = user.viewer.layers[NEUTRAL].data.copy()
+    user.press("gray card, unjudged", on=user.panel.note)  # and no Enter
+    user.close_widget()
+
+    user.open_widget()
+    user.open(output)
+    user.choose("card.png")
+    assert user.panel.note.text() == "gray card, unjudged"
+    np.testing.assert_array_equal(user.viewer.layers[NEUTRAL].data, drawn)
+    assert np.ptp(user.export_what_is_shown()[50, 160]) <= 20
+    row = user.table()["card.png"]
+    assert (row["review_state"], row["light_from"]) == ("fixed", NEUTRAL)
+    user.click(user.panel.keyed["undo"])
+    user.click(user.panel.keyed["undo"])
+    assert angular_error(user.row("card.png").light.illuminant, WARM) < 1
+    assert NEUTRAL not in user.layer_names
+
+
+def test_strokes_land_on_a_wide_image_and_on_a_stack(user, images):
+    card = np.full((96, 400, 3), 0.6) * COOL
+    wide = np.hstack([scene(WARM, (96, 1900)), card])
+    np.save(images / "wide.npy", wide.astype(np.float32))
+    np.save(images / "stack.npy", as_uint16(np.stack([wide[:, 1800:2000]] * 3)))
+    user.click(user.runs.resume_button)
+    user.click(user.panel.draw[NEUTRAL])
+    for file, column in (("wide.npy", 2100), ("stack.npy", 150)):
+        user.choose(file)
+        user.paint((45, column))
+        assert angular_error(user.row(file).light.illuminant, COOL) < 0.1
+
+
 def test_a_stroke_that_gives_no_light_changes_nothing(user, images):
     imagecodecs.imwrite(images / "black.png", np.zeros((96, 128, 3), np.uint16))
     user.click(user.runs.resume_button)
     user.choose("black.png")
     user.click(user.panel.draw[NEUTRAL])
-    user.viewer.layers[NEUTRAL].paint((30, 30), 1)
-    user.settle()
+    user.paint((30, 30))
     assert "black.png was not changed" in user.message
     assert user.stored()["black.png"].state == "unreviewed"
     assert not user.viewer.layers[NEUTRAL].data.any()
@@ -156,13 +190,19 @@ def test_the_remedies_of_a_warning_are_buttons(user, images):
     assert user.widget.focusWidget() is user.settings.form.black_level.widget.native
 
 
-def test_chart_corners_are_placed_by_hand_and_the_matrix_is_shown_as_saved(user, images):
+def test_a_chart_is_offered_or_placed_by_hand_and_the_matrix_is_shown_as_saved(user, images):
     corners = corners_at()
     photo = noisy(0.8 * with_chart(clutter(), corners) @ CROSSTALK.T * WARM)
     imagecodecs.imwrite(images / "chart.png", as_uint16(photo))
     user.click(user.runs.resume_button)
     user.choose("chart.png")
+    user.qtbot.waitUntil(user.widget.details.chart_offer.isVisible, timeout=60_000)
+    user.click(user.widget.details.chart_offer)
+    np.testing.assert_allclose(user.row("chart.png").light.corners, corners, atol=2)
+    user.click(user.panel.reset)
+
     user.turn_to(user.settings)
+    user.settings.form.method.value = "chart"
     user.click(user.settings.corners_button)
     user.viewer.layers["chart.png chart corners"].data = [corners[:, ::-1]]
     user.settings.form.control("matrix").value = True
@@ -191,3 +231,33 @@ def test_a_run_with_a_blank_frame_shows_its_field_also_under_a_typed_light(newco
     msgp.run(user.viewer, "a.png", method="gray-world")
     user.settle()
     user.export_what_is_shown()
+
+
+def test_a_hasty_user_leaves_the_screen_and_the_files_alike(user):
+    """Random actions, each of which may come before the last one is done."""
+    random, panel = np.random.default_rng(0), user.panel
+
+    def paint():
+        if brush := user.widget.current.brush.layer:
+            brush.paint(random.uniform(10, 80, 2), 1)
+
+    def run_from_outside():
+        if source := user.widget.current.stage.source:
+            encoding = random.choice(["auto", "srgb"]).item()
+            msgp.run(user.viewer, source, method="white-patch", encoding=encoding)
+
+    def type_a_light():
+        panel.light.setText(f"{random.uniform(0.5, 1)}, 0.8, 0.6")
+        panel.light.returnPressed.emit()
+
+    buttons = [*panel.draw.values(), panel.copy, panel.paste, panel.reset, panel.keep]
+    buttons += [panel.keyed[name] for name in ("previous", "undo", "accept")]
+    actions = [*(each.click for each in buttons), *[paint, run_from_outside, type_a_light] * 2]
+    user.browser.search.setText("warm")
+    for _ in range(3):
+        user.choose("warm2.png")
+        for action in random.choice(actions, 6):
+            action()
+            user.qtbot.wait(random.choice([1, 1, 100]).item())
+        user.settle()
+        user.export_what_is_shown()

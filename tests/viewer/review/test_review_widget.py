@@ -13,7 +13,8 @@ from scenes import WARM, as_uint8, as_uint16, scene
 
 from napari_msgp import angular_error, correct, estimate, process_collection, read_image
 from napari_msgp.collection import scheduling
-from napari_msgp.collection.rows import Row
+from napari_msgp.collection.review import Collection
+from napari_msgp.collection.rows import NEUTRAL, Row
 from napari_msgp.collection.work import do_job
 from napari_msgp.viewer.review.rows_model import CONFIDENCE, FILE, FILTERS, RowsModel
 
@@ -89,6 +90,28 @@ def test_the_contrast_slider_follows_the_bit_depth(user, images):
         assert list(layer.contrast_limits) == list(layer.contrast_limits_range) == [0, 255]
 
 
+def test_grid_mode_has_a_tile_for_before_and_one_for_after(user):
+    user.click(user.panel.draw[NEUTRAL])
+    user.viewer.canvas.grid.enabled = True
+    for file in ("warm1.png", "broken.png", "warm2.png"):
+        user.choose(file)
+    visible = [layer.name for layer in user.viewer.layers if layer.visible]
+    assert visible == ["warm2.png", "warm2.png corrected"]
+    user.viewer.canvas.grid.enabled = False
+    assert user.viewer.layers[NEUTRAL].mode == "paint"
+    assert user.viewer.layers["warm2.png gray pixels"].visible
+
+
+def test_napari_s_own_2d_button_leaves_the_view_of_all_lights(user):
+    layers = user.layer_names
+    user.click(user.browser.lights_button)
+    assert user.viewer.dims.ndisplay == 3
+    user.viewer.dims.ndisplay = 2
+    user.settle()
+    assert user.layer_names == layers and user.viewer.layers[1].visible
+    assert not user.browser.lights_button.isChecked()
+
+
 def test_keep_original_is_shown_and_saved_and_survives_accept(user, images):
     user.choose("warm1.png")
     user.click(user.panel.keep)
@@ -100,8 +123,11 @@ def test_keep_original_is_shown_and_saved_and_survives_accept(user, images):
     np.testing.assert_array_equal(user.export_what_is_shown(), read_image(images / "warm1.png"))
     assert user.table()["warm1.png"]["review_state"] == "original"
 
+    user.choose("warm2.png")
+    user.click(user.panel.keyed["reject"])
+    user.choose("warm2.png", "warm1.png")
     user.click(user.panel.keep)
-    assert user.row("warm1.png").state == "unreviewed"
+    assert [user.row(f"warm{n}.png").state for n in (1, 2)] == ["unreviewed", "rejected"]
     assert (user.export_what_is_shown() != read_image(images / "warm1.png").data).any()
 
 
@@ -166,13 +192,13 @@ def test_learning_is_one_step_of_undo_and_suggests_what_to_fix(newcomer, images)
     user.open(process_collection(rig, images.with_name("out"), method="auto").output)
     user.turn_to(page)
     user.click(page.learn_button)
-    assert "fix" in user.message.lower() and page.learn_button.isEnabled()
+    assert "No image was changed" in page.outcome.text() and "9 images" in page.suggestion.text()
 
     user.choose(*(f"{n}.png" for n in range(6)))
     user.enter("1, 0.75, 0.45", user.panel.light)
     before = user.stored()
     user.click(page.learn_button)
-    assert "°" in page.outcome.text() and "3 unreviewed images" in page.outcome.text()
+    assert "°" in page.outcome.text() and "again: 3" in page.outcome.text()
     rest = [user.stored()[f"{n}.png"] for n in (6, 7, 8)]
     assert all(row.state == "unreviewed" for row in rest)
     for row in rest:
@@ -182,6 +208,22 @@ def test_learning_is_one_step_of_undo_and_suggests_what_to_fix(newcomer, images)
     user.export_what_is_shown()
     user.click(user.panel.keyed["undo"])
     assert [row.light for row in user.stored().values()] == [row.light for row in before.values()]
+
+
+def test_a_long_change_can_be_cancelled_and_later_ones_are_kept(user, monkeypatch):
+    def stall(collection, files, progress, **_):
+        while True:
+            progress(0.5)  # raises once the change is cancelled
+            time.sleep(0.01)
+
+    monkeypatch.setattr(Collection, "reestimate", stall)
+    user.turn_to(user.settings)
+    user.qtbot.mouseClick(user.settings.apply_button, Qt.MouseButton.LeftButton)
+    file = user.browser.current.file
+    user.panel.keyed["accept"].click()  # this waits its turn, and is not cancelled
+    user.qtbot.waitUntil(user.widget.task_bar.isVisible, timeout=60_000)
+    user.click(user.widget.task_bar.cancel_button)
+    assert user.stored()[file].state == "accepted" and user.message == ""
 
 
 def test_ten_thousand_rows_cost_only_the_cells_in_view(user, monkeypatch):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from napari.settings import get_settings
 from qtpy.QtCore import QPoint, Qt
-from scenes import COOL, WARM, as_uint16, scene
+from scenes import COOL, as_uint16, scene
 
 from napari_msgp import angular_error
 from napari_msgp.collection.rows import NEUTRAL
@@ -98,7 +98,10 @@ def test_the_table_is_readable_in_both_themes(user, doubtful):
         cells = (model.index(n, CONFIDENCE + k) for n in range(model.rowCount()) for k in (0, 1))
         colors = [model.data(cell, Qt.ItemDataRole.ForegroundRole) for cell in cells]
         ratios = {color.name(): contrast(color, ground) for color in colors if color}
-        assert len(ratios) == 4 and min(ratios.values()) >= 4.5, ratios
+        box = user.panel.tags.grab().toImage()
+        label = user.panel.tags.palette().placeholderText().color()
+        ratios["placeholder"] = contrast(label, box.pixelColor(box.width() - 9, box.height() // 2))
+        assert label.alpha() == 255 and len(ratios) == 5 and min(ratios.values()) >= 4.5, ratios
 
 
 def test_undocking_keeps_the_review_and_brings_it_onto_the_screen(user):
@@ -139,51 +142,11 @@ def test_keys_judge_move_compare_and_undo_also_after_export(user):
     user.open_widget()
 
 
-def test_one_stroke_fixes_an_image_and_nothing_is_lost_on_reopening(user, output):
+def test_one_stroke_on_the_canvas_fixes_an_image(user):
     user.choose("card.png")
     user.click(user.panel.draw[NEUTRAL])
     user.drag((30, 160), (45, 160), (60, 160))
     assert angular_error(user.stored()["card.png"].light.illuminant, COOL) < 0.1
-    drawn = user.viewer.layers[NEUTRAL].data.copy()
-    user.press("gray card, unjudged", on=user.panel.note)  # and no Enter
-    user.close_widget()
-
-    user.open_widget()
-    user.open(output)
-    user.choose("card.png")
-    assert user.panel.note.text() == "gray card, unjudged"
-    np.testing.assert_array_equal(user.viewer.layers[NEUTRAL].data, drawn)
-    assert np.ptp(user.export_what_is_shown()[50, 160]) <= 20
-    row = user.table()["card.png"]
-    assert (row["review_state"], row["light_from"]) == ("fixed", NEUTRAL)
-    user.press("uu")
-    assert angular_error(user.row("card.png").light.illuminant, WARM) < 1
-    assert NEUTRAL not in user.layer_names
-
-
-def test_grid_mode_has_a_tile_for_before_and_one_for_after(user):
-    user.click(user.panel.draw[NEUTRAL])
-    user.viewer.canvas.grid.enabled = True
-    for file in ("warm1.png", "broken.png", "warm2.png"):
-        user.choose(file)
-    visible = [layer.name for layer in user.viewer.layers if layer.visible]
-    assert visible == ["warm2.png", "warm2.png corrected"]
-    user.viewer.canvas.grid.enabled = False
-    assert user.viewer.layers[NEUTRAL].mode == "paint"
-    assert user.viewer.layers["warm2.png gray pixels"].visible
-
-
-def test_strokes_land_on_a_wide_image_and_on_a_stack(user, images):
-    card = np.full((96, 400, 3), 0.6) * COOL
-    wide = np.hstack([scene(WARM, (96, 1900)), card])
-    np.save(images / "wide.npy", wide.astype(np.float32))
-    np.save(images / "stack.npy", as_uint16(np.stack([wide[:, 1800:2000]] * 3)))
-    user.click(user.runs.resume_button)
-    user.click(user.panel.draw[NEUTRAL])
-    for file, column in (("wide.npy", 2100), ("stack.npy", 150)):
-        user.choose(file)
-        user.drag((40, column), (50, column))
-        assert angular_error(user.row(file).light.illuminant, COOL) < 0.1
 
 
 def test_an_outlier_stands_out_and_a_click_on_it_opens_its_image(user, images):
@@ -199,8 +162,3 @@ def test_an_outlier_stands_out_and_a_click_on_it_opens_its_image(user, images):
     user.drag(points.data_to_world(points.data[outlier]))
     assert len(user.viewer.layers) == 5 and user.viewer.layers["cool.png corrected"].visible
     assert user.viewer.dims.ndisplay == 2 and not lights_button.isChecked()
-
-    user.click(lights_button)
-    user.viewer.dims.ndisplay = 2  # napari's own button
-    user.settle()
-    assert len(user.viewer.layers) == 5 and user.viewer.layers["cool.png corrected"].visible

@@ -9,7 +9,6 @@ from qtpy.QtWidgets import (
     QHBoxLayout,
     QHeaderView,
     QLabel,
-    QLineEdit,
     QSizePolicy,
     QStyledItemDelegate,
     QStyleOptionViewItem,
@@ -18,7 +17,7 @@ from qtpy.QtWidgets import (
 )
 
 from ...collection.rows import UNREVIEWED, Row
-from .controls import button, stack_up
+from .controls import TextBox, button, stack_up
 from .rows_model import CONFIDENCE, FILE, FILTERS, LIGHT, NOTE_COLUMN, STATE, RowsModel, with_tag
 
 SUGGESTED = "Suggested"
@@ -57,9 +56,7 @@ class Browser(QWidget):
         self._suggested: set[str] = set()
         self._unexported = 0
         self.model = RowsModel(self)
-        self.search = QLineEdit()
-        self.search.setPlaceholderText("Search")
-        self.search.setToolTip("Looks in names, tags, notes, warnings, cameras and reviewers.")
+        self.search = TextBox("Search", "In names, tags, notes, warnings, cameras and reviewers.")
         self.search.setClearButtonEnabled(True)
         self.filter = QComboBox()
         self.filter.addItems(list(FILTERS))
@@ -70,9 +67,7 @@ class Browser(QWidget):
             "Show the listed images' lights in RGB space. Click a point to open its image.",
             checkable=True,
         )
-        self.reviewer = QLineEdit()
-        self.reviewer.setPlaceholderText("Reviewer")
-        self.reviewer.setToolTip("Your name, if it is to be stored with your changes from now on.")
+        self.reviewer = TextBox("Reviewer", "Your name, to store with your changes from now on.")
         self.counts = QLabel()
         self.counts.setMinimumWidth(1)
         self.table = _Table()
@@ -109,13 +104,13 @@ class Browser(QWidget):
         if (numbers := table.verticalHeader()) is not None:
             numbers.hide()
             numbers.setMinimumSectionSize(1)
-            numbers.setDefaultSectionSize(self.fontMetrics().height() + 6)
+            numbers.setDefaultSectionSize(self.fontMetrics().height() + 4)
         header.setSectionsClickable(True)
         header.setSortIndicatorShown(True)
         header.setSortIndicator(CONFIDENCE, Qt.SortOrder.AscendingOrder)
         header.setToolTip("Click to sort. Conf. is the confidence, and ! marks a warning.")
         header.setSectionResizeMode(FILE, QHeaderView.ResizeMode.Stretch)
-        for column, letters in ((LIGHT, 6), (CONFIDENCE, 8), (STATE, 11), (NOTE_COLUMN, 11)):
+        for column, letters in ((LIGHT, 6), (CONFIDENCE, 8), (STATE, 11), (NOTE_COLUMN, 10)):
             header.resizeSection(column, letters * letter)
 
     @property
@@ -137,8 +132,10 @@ class Browser(QWidget):
         self.model.rows = {row.file: row for row in rows}
         if not keep_place or self._file not in self.model.rows:
             self._file = None
-        if not keep_place:
+        if not keep_place:  # another collection has other tags and suggestions
             self._suggested = set()
+            with QSignalBlocker(self.filter):
+                self.filter.setCurrentIndex(0)
         self._offer_filters()
         self._arrange()
         if self._file is None and rows:
@@ -158,7 +155,7 @@ class Browser(QWidget):
         self.search.clear()
         self.filter.setCurrentText(SUGGESTED)
         self._arrange()
-        self.go_to(files[0])
+        self.go_to(self.model.listed[0])
 
     def show_unexported(self, count: int) -> None:
         self._unexported = count

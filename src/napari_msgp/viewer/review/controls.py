@@ -1,6 +1,15 @@
 """Small Qt parts that Review's pages share."""
 
-from qtpy.QtWidgets import QHBoxLayout, QLayout, QPushButton, QScrollArea, QVBoxLayout, QWidget
+from qtpy.QtGui import QColor, QPaintEvent, QPalette
+from qtpy.QtWidgets import (
+    QHBoxLayout,
+    QLayout,
+    QLineEdit,
+    QPushButton,
+    QScrollArea,
+    QVBoxLayout,
+    QWidget,
+)
 
 HIGHLIGHT = "background: #2f6fd0; color: white"
 
@@ -12,6 +21,23 @@ def button(text: str, tooltip: str, *, checkable: bool = False) -> QPushButton:
     made.setStyleSheet(f"QPushButton:checked {{ {HIGHLIGHT} }}")
     made.setMinimumWidth(1)  # so that buttons share a row evenly, whatever their texts become
     return made
+
+
+class TextBox(QLineEdit):
+    """A box whose only label is its placeholder, which Qt would draw too faint to read."""
+
+    def __init__(self, placeholder: str, tooltip: str) -> None:
+        super().__init__()
+        self.setPlaceholderText(placeholder)
+        self.setToolTip(tooltip)
+
+    def paintEvent(self, event: QPaintEvent | None) -> None:
+        palette = self.palette()  # the theme may have changed
+        gray = QColor("#4d4d4d" if palette.text().color().lightness() < 128 else "#bcbcbc")
+        if palette.placeholderText().color() != gray:
+            palette.setColor(QPalette.ColorRole.PlaceholderText, gray)
+            self.setPalette(palette)
+        super().paintEvent(event)
 
 
 def side_by_side(*widgets: QWidget) -> QHBoxLayout:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
-from qtpy.QtCore import QObject, Signal
+from qtpy.QtCore import QObject, QTimer, Signal
 
 from ...collection.review import Collection
 from ...collection.rows import NEUTRAL, Row
@@ -43,7 +43,7 @@ class CurrentImage(QObject):
         self.loader.failed.connect(self._clear_stage)
         changes.refused.connect(self._take_back)
         listen(widget, [results.shown], self._store_result)
-        listen(widget, [viewer.canvas.grid.events.enabled], self.brush.take_up)
+        listen(widget, [viewer.canvas.grid.events.enabled], self._follow_grid)
 
     @property
     def shown(self) -> Shown | None:
@@ -99,6 +99,11 @@ class CurrentImage(QObject):
         self.brush.remove()
         self.stage.clear()
         self.changed.emit()
+
+    def _follow_grid(self) -> None:
+        if self.shown:
+            self.brush.take_up()
+            QTimer.singleShot(0, self._viewer.reset_view)  # once the marks have left their tiles
 
     def _take_back(self) -> None:
         if self._is_due and self.shown:

@@ -51,19 +51,22 @@ def load(collection: Collection, file: str, last: Shown | None, progress: Progre
 
     light = collection.estimate_for(file, image)
     if light and row.origin in _FROM_OWN_PIXELS:
-        light = _with_evidence(light, snapshot, portion(progress, 0.3, 0.7))
+        light = _with_evidence(light, row, snapshot, portion(progress, 0.3, 0.7))
     progress(0.7)
     return Shown(row, snapshot, light and result_of(image, light), marks)
 
 
-def _with_evidence(stored: Estimate, snapshot: Snapshot, progress: Progress) -> Estimate:
+def _with_evidence(stored: Estimate, row: Row, snapshot: Snapshot, progress: Progress) -> Estimate:
     """The store keeps no evidence, so it is worked out again; for a stack, on one frame."""
     from ...estimation.estimate import estimate
 
     image, method = snapshot.image.frame(snapshot.frame), snapshot.recipe.method
+    options = snapshot.options
+    if row.light and row.light.corners:  # which spares the search
+        options["corners"] = row.light.corners
     try:
         again = estimate(
-            image, method, snapshot.mask, level=stored.level, progress=progress, **snapshot.options
+            image, method, snapshot.mask, level=stored.level, progress=progress, **options
         )
     except MsgpError:  # a file has changed or gone; the stored light can still be shown
         return stored

@@ -2,15 +2,17 @@
 
 from qtpy.QtCore import Signal
 
-from ...collection.review import Collection
+from ...collection.review import Collection, Learning
 from ...collection.rows import Row
+from ...errors import MsgpError
 from ..correct.notices import NOTE, WARNING, Notice
 from .changes import Changes
 from .controls import Page, button, counted, side_by_side
 
 INTRODUCTION = (
     "If these images come from one camera or microscope, your fixes can teach MSGP its lights. "
-    "The unreviewed images are estimated again only if that is expected to be more accurate."
+    "Accept the good images too, or it learns only from failures. The unreviewed images are "
+    "estimated again only if that is expected to be more accurate."
 )
 
 
@@ -45,23 +47,25 @@ class LearnPage(Page):
             self.learn_button.setEnabled(True)
 
     def _learn(self) -> None:
-        learning = None
+        outcomes: list[Learning] = []
 
         def learn(collection: Collection) -> list[Row]:
-            nonlocal learning
-            learning = collection.learn(self._changes.progress)
-            return learning.rows
+            try:
+                outcomes.append(collection.learn(self._changes.progress))
+            except MsgpError as error:  # mostly too few fixes, so say which to make next
+                outcomes.append(Learning(str(error), False, [], collection.suggest(), None))
+            return outcomes[0].rows
 
-        def show(rows: list[Row]) -> None:
-            assert learning is not None
-            done = f"{counted(len(rows), 'unreviewed image')} got a new light, as one step of Undo."
-            text = f"{learning.summary}\n{done if rows else 'No image was changed.'}"
-            self.outcome.say(text, NOTE if rows else WARNING)
-            self.learned.emit(rows)
-            self._name(learning.suggested)
-
-        self._changes.store(learn, show)
+        self._changes.store(learn, lambda _: self._show(outcomes[0]))
         self.learn_button.setEnabled(False)
+
+    def _show(self, learning: Learning) -> None:
+        done = "No image was changed."
+        if learning.rows:
+            done = f"One Undo takes this back. The model is saved as {learning.model_path}."
+        self.outcome.say(f"{learning.summary} {done}", NOTE if learning.is_gain else WARNING)
+        self.learned.emit(learning.rows)
+        self._name(learning.suggested)
 
     def _suggest(self) -> None:
         found: list[Row] = []
@@ -76,8 +80,8 @@ class LearnPage(Page):
         text = "No unreviewed image is left to suggest."
         if rows:
             text = (
-                f"The table now lists {counted(len(rows), 'image')} most worth fixing next, "
-                f"beginning with {rows[0].name}. Choose All in its filter to see the rest again."
+                f"The table now lists the {counted(len(rows), 'image')} most worth fixing next, "
+                f"above all {rows[0].name}. Choose All in its filter to see the rest again."
             )
             self.suggested.emit([row.file for row in rows])
         self.suggestion.say(text)

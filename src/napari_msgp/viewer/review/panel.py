@@ -4,13 +4,13 @@ from collections.abc import Callable
 from functools import partial
 
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QLineEdit, QWidget
+from qtpy.QtWidgets import QWidget
 
 from ...collection.review import Collection
 from ...collection.rows import ACCEPTED, EXCLUDED, NEUTRAL, ORIGINAL, REJECTED, UNREVIEWED, Row
 from .browser import Browser
 from .changes import Changes
-from .controls import button, side_by_side, stack_up
+from .controls import TextBox, button, side_by_side, stack_up
 from .current import CurrentImage
 from .keys import KEYS
 
@@ -71,17 +71,17 @@ class Panel(QWidget):
         }
         self.copy = button("Copy light", "Remember this image's light, to paste it to others.")
         self.paste = button("Paste light", "Give the copied light to all selected images.")
-        self.light = _box(
+        self.light = TextBox(
             "Light, as 3200K",
             "Type linear R, G, B, or a temperature with an optional tint, such as 3200K +0.005.\n"
             "Enter gives that light to the selected images.",
         )
-        self.tags = _box(
+        self.tags = TextBox(
             "Tags",
             "Words or phrases, with commas between them. What you add or remove here is added\n"
             "to or removed from all selected images.",
         )
-        self.note = _box("Note", "A note on this image, stored when you press Enter or move on.")
+        self.note = TextBox("Note", "A note on this image, stored when you press Enter or move on.")
 
     def _connect(self) -> None:
         keyed, browser = self.keyed, self._browser
@@ -160,10 +160,10 @@ class Panel(QWidget):
         files = self._browser.selected()
 
         def judge(collection: Collection) -> list[Row]:
-            # An image that is kept original is accepted as it is shown: without correction.
             kept = {file for file in files if collection.row(file).state == ORIGINAL}
-            judged = [file for file in files if state != ACCEPTED or file not in kept]
-            return collection.set_state(judged, state)
+            if state == ACCEPTED:  # those kept original are accepted as shown: without correction
+                return collection.set_state([file for file in files if file not in kept], state)
+            return collection.set_state(kept if state == UNREVIEWED else files, state)
 
         self.store_typing()
         self._changes.store(judge, self._follow_verdict)
@@ -207,10 +207,3 @@ class Panel(QWidget):
         if text := self.light.text().strip():
             self.fix(lambda collection, files: collection.set_light(files, text))
         self._browser.table.setFocus()
-
-
-def _box(placeholder: str, tooltip: str) -> QLineEdit:
-    box = QLineEdit()
-    box.setPlaceholderText(placeholder)
-    box.setToolTip(tooltip)
-    return box

@@ -63,7 +63,7 @@ class SettingsPage(QWidget):
         shown, source = self._current.shown, self._current.stage.source
         if shown and source:
             self.form.method.value = "chart"
-            corners = shown.row.light and shown.row.light.corners
+            corners = shown.row.light.corners if shown.row.light else None
             self._outline = place_corners(self._viewer, source, corners)
             self._label()
 
@@ -95,6 +95,7 @@ class SettingsPage(QWidget):
         return self._outline in self._viewer.layers and self.form.method.value == "chart"
 
     def _label(self) -> None:
+        self.corners_button.setVisible(self.form.method.value == "chart")
         edits = self._edits()
         what = "settings"
         if edits and edits.keys().isdisjoint(READING):

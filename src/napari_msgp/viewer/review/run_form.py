@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container, FileEdit, PushButton
+from qtpy.QtWidgets import QLabel
 
 from ...errors import MsgpError
 from ..correct.form import SettingsForm
@@ -55,6 +56,8 @@ class RunForm(Container):
         switches = [self.derive_flat, self.estimate_only, self.overwrite]
         self.extend([places, self.method, *switches, self.run_button])
         self.margins = places.margins = (0, 0, 0, 0)
+        for label in places.native.findChildren(QLabel):  # in line with the method's form
+            label.setMinimumWidth(label.fontMetrics().horizontalAdvance("0" * 14))
         self.source.changed.connect(self._suggest_output)
         self.mode.changed.connect(self._arrange)
         self._arrange()

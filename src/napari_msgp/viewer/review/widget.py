@@ -31,7 +31,7 @@ from .runs import Runs
 
 # In lines of text: what the dock needs, and what a tall one leaves to all but the table.
 LEAST_HEIGHT, HEIGHT_BESIDES_TABLE = 36, 36
-LEAST_TABLE_SHARE = 0.31
+LEAST_TABLE_SHARE = 0.33
 
 
 class ReviewWidget(QWidget):
@@ -43,7 +43,7 @@ class ReviewWidget(QWidget):
         self.current = CurrentImage(self, viewer, self.changes)
         self.runs, self.lights = Runs(self._settle), LightsView(viewer)
         self.panel = Panel(self.browser, self.changes, self.current)
-        self.details, self.settings = Details(), SettingsPage(viewer, self.current)
+        self.details, self.settings = Details(viewer), SettingsPage(viewer, self.current)
         self.comparison, self.learning = ComparePage(self.current), LearnPage(self.changes)
         self.task_bar, self.message = TaskBar(self.changes), self.runs.message
         self._keys = Keys(viewer, {name: each.click for name, each in self.panel.keyed.items()})
@@ -92,6 +92,7 @@ class ReviewWidget(QWidget):
         for failed in (changes.failed, self.settings.failed):
             failed.connect(partial(say, color=ERROR))
         self.details.advice.chosen.connect(self._remedy)
+        self.details.chart_offer.clicked.connect(lambda: self._remedy("chart"))
         self.settings.applied.connect(self._reestimate)
         self.settings.corners_button.pressed.connect(self._put_brush_away)
         self.comparison.applied.connect(self._reestimate)
@@ -126,6 +127,7 @@ class ReviewWidget(QWidget):
         self.runs.task_bar.cancel_button.click()
         self.lights.leave()
         self.current.show(None)
+        self.details.chart_offer.worker.cancel()
 
     def _focus_table(self) -> None:
         self.browser.table.setFocus()
@@ -183,10 +185,12 @@ class ReviewWidget(QWidget):
         row, shown = self.browser.current, self.current.shown
         self.panel.show_row(row)
         self.details.show_row(row, shown and shown.result)
+        self.details.chart_offer.adapt(shown and self.current.stage.source)
 
     def _on_unreadable(self, cause: str) -> None:
         self.lights.leave()
-        self.details.advice.say(cause, ERROR)
+        if not (self.browser.current and self.browser.current.error):  # else that is shown
+            self.details.advice.say(cause, ERROR)
 
     def _reestimate(self, arguments: dict[str, Any]) -> None:
         method = METHODS.get(arguments.get("method", ""))
