@@ -51,6 +51,7 @@ def test_a_fix_is_exported_with_the_automatic_light_its_mask_and_its_reviewer(ru
     assert datetime.now(UTC) - datetime.fromisoformat(row["reviewed_at"]) < timedelta(minutes=5)
     assert np.array_equal(pixels(out / row["region"]), GRAY * 255)
     assert [table(out)[name]["reviewer"] for name in ("b.png", "linear.png")] == ["lab 4", ""]
+    assert process_collection(out, out.with_name("again"), estimate_only=True).total == 5
 
     run.clear_light("a.png")
     run.export()

@@ -204,6 +204,9 @@ changes = st.one_of(
         st.just("set_state"), some_files, st.sampled_from(["accepted", "rejected", "unreviewed"])
     ),
     st.tuples(st.just("set_note"), some_files, st.text(max_size=5)),
+    st.tuples(st.just("add_tags"), some_files, st.text("ab ,", max_size=5)),
+    st.tuples(st.just("keep_original"), some_files),
+    st.tuples(st.just("set_light"), some_files, st.just([0.7, 0.6, 0.4])),
     st.tuples(st.just("copy_light"), st.sampled_from(list(LIGHTS)), some_files),
     st.tuples(st.just("clear_light"), some_files),
 )
@@ -214,7 +217,8 @@ def test_undo_walks_back_through_every_state(shared_run, steps):
     with Collection(shared_run) as collection:
         history = [collection.rows()]
         for name, *arguments in steps:
-            getattr(collection, name)(*arguments)
+            if name != "copy_light" or collection.row(arguments[0]).state != "original":
+                getattr(collection, name)(*arguments)
             history.append(collection.rows())
     with Collection(shared_run) as collection:
         while True:

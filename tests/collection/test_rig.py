@@ -250,6 +250,9 @@ def test_a_learned_light_goes_with_the_estimate_that_it_stood_in_for(taught, out
     run.learn()
     run.set_state("9.png", "accepted")
     assert [example.is_fixed for example in run.examples()] == [True] * 8 + [False]
+    with open_collection(shutil.copytree(out, out.with_name("copy"))) as copy:
+        shutil.move(out / "msgp-rig", out / "elsewhere")
+        assert copy.reestimate("0.png", white_level=250)[0].light.method == "learned"
     save(run.settings.source / "0.png", COOL, shape=(48, 64))
     run.export()
     assert [table(out)[name]["light_from"] for name in ("0.png", "9.png")] == ["image", "learned"]

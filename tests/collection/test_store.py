@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from folders import light_in, save, save_pixels, table
 
-from napari_msgp import MsgpError, process_collection
+from napari_msgp import ColorImage, MsgpError, process_collection
 from napari_msgp.collection.review import Collection
 from napari_msgp.collection.store import FORMAT, database
 
@@ -55,6 +55,28 @@ def test_format_1_opens_whole(out):
         collection.export(images=False)
         assert (out / "report.html").read_text("utf-8").count("data:image/jpeg") == 4
         assert [(row.file, row.state) for row in collection.undo()] == [(ODD_NAME, "unreviewed")]
+
+
+def test_format_2_opens_whole(out):
+    load_format(2, out)
+    with Collection(out) as collection:
+        fixed, kept, own = collection.rows()
+        assert (fixed.origin, fixed.tags, fixed.reviewer) == ("neutral region", ("leaf",), "lab 3")
+        assert (fixed.light.parts, fixed.output) == (("dark", "gains", "field", "matrix"), "a.png")
+        correction = collection.estimate_for("a.png", ColorImage(np.ones((16, 16, 3)))).correction
+        assert correction.field[0, 0, 0] > 1.1 * correction.field[8, 8, 0]
+        assert collection.region("a.png").sum() == 64
+        assert (kept.state, own.origin, own.reading) == (
+            "original",
+            "own settings",
+            ("srgb", 0, 250),
+        )
+        assert not any(row.outdated for row in (fixed, kept, own))
+        assert (collection.unexported, collection.settings.option_files["flat"].path.name) == (
+            1,
+            "flat.png",
+        )
+        assert not collection.undo()[0].has_own_reading
 
 
 def test_a_run_goes_on_from_format_1(out):

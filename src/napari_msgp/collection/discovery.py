@@ -13,6 +13,7 @@ from ..io.paths import identity
 from ..io.reading import is_image_path, looks_like_image
 
 STORE_NAME = "msgp.sqlite"
+REGIONS_FOLDER, RIG_FOLDER = "msgp-regions", "msgp-rig"
 _SYSTEM_FOLDERS = {"__MACOSX", "@eaDir", "$RECYCLE.BIN", "System Volume Information"}
 
 
@@ -92,7 +93,7 @@ def mask_finder(masks: Path | None) -> Callable[[str], Path | None]:
 
 
 def _is_hidden(entry: os.DirEntry[str]) -> bool:
-    if entry.name.startswith(".") or entry.name in _SYSTEM_FOLDERS:
+    if entry.name.startswith(".") or entry.name in (*_SYSTEM_FOLDERS, REGIONS_FOLDER, RIG_FOLDER):
         return True
     if sys.platform == "win32":
         attributes = entry.stat(follow_symlinks=False).st_file_attributes

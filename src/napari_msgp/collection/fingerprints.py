@@ -14,6 +14,8 @@ import xxhash
 
 from ..errors import FileError
 
+KEEPS_CHANGE_TIME = os.name != "nt"
+"""Windows has the time of creation there, which would miss an edit that keeps size and date."""
 _BLOCK, _END = 2**18, 64
 
 
@@ -25,6 +27,8 @@ def stamp_of(path: Path, *, renamable: bool = False) -> str:
     modified = max((part.st_mtime_ns for part in parts), default=0)
     if renamable:
         return f"{size} {modified}"
+    if not KEEPS_CHANGE_TIME and stat.S_ISREG(status.st_mode):
+        return f"{size} {modified} {_digest_of_samples(path, size)}"
     return f"{size} {modified} {max((part.st_ctime_ns for part in parts), default=0)}"
 
 
@@ -70,6 +74,15 @@ def is_blank(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         return not any(block.strip(b"\0") for block in iter(lambda: file.read(_BLOCK), b""))
+
+
+def _digest_of_samples(path: Path, size: int) -> str:
+    digest = xxhash.xxh3_64()
+    with path.open("rb", buffering=0) as file:
+        for start in range(0, size, size // 16 + 1):
+            file.seek(start)
+            digest.update(file.read(4096))
+    return digest.hexdigest()
 
 
 def _parts(folder: Path) -> list[Path]:

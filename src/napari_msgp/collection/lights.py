@@ -22,6 +22,7 @@ from .settings import Reading
 
 # Degrees. Most estimates under one light scatter by less; daylight and tungsten differ by more.
 OTHER_LIGHT = 10.0
+_ABOUT_THE_BORROWER = ("The image's own estimate is", "The image gave no estimate")
 
 
 @dataclass(frozen=True)
@@ -181,7 +182,9 @@ class Light:
             apart = OTHER_LIGHT
             doubts = (f"The image gave no estimate of its own to check the {called} against.",)
         lent, confidence = self.lent(own), self.confidence * agreement(apart)
-        return replace(lent, confidence=confidence, warnings=lent.warnings + doubts)
+        # A light that is lent on leaves behind the doubts about the image that had it before.
+        inherited = (it for it in lent.warnings if not it.startswith(_ABOUT_THE_BORROWER))
+        return replace(lent, confidence=confidence, warnings=(*inherited, *doubts))
 
     def with_shading_of(self, other: Light) -> Light:
         return replace(self, field=other.field, dark=other.dark, size=other.size, maps=other.maps)

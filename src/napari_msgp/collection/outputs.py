@@ -18,13 +18,13 @@ import locket
 from ..errors import FileError
 from ..io.atomic import sync, sync_folder
 from ..io.paths import identity, is_same, is_within
+from .discovery import REGIONS_FOLDER
 from .fingerprints import digest_of, is_blank, stamp_of
 from .settings import Settings
 from .store import Record, Store
 
 NO_OUTPUT = dict.fromkeys(("output_key", "output_stamp", "output_digest", "losses", "clipped"))
 CSV_NAME, REPORT_NAME, TRUTH_NAME = "results.csv", "report.html", "truth.csv"
-REGIONS_FOLDER, RIG_FOLDER = "msgp-regions", "msgp-rig"
 LOCK_NAME, STAGING_NAME = ".msgp-lock", ".msgp-staging"
 
 

@@ -98,7 +98,7 @@ def _description(row: Row) -> str:
         ("note", row.note),
         *(("origin", text) for text in row.losses),
         ("origin", " · ".join(filter(None, [row.camera, row.captured.replace("T", " ")]))),
-        ("origin", signed and f"Reviewed: {signed}"),
+        ("origin", signed and f"Annotated: {signed}"),
     ]
     paragraphs = "".join(f'<p class="{kind}">{_text(text)}</p>' for kind, text in remarks if text)
     return f"<h2>{_text(row.file)}</h2><p>{' '.join(facts)}</p>{_light(row)}{paragraphs}"

@@ -23,8 +23,8 @@ from ..estimation.registry import COMMON_OPTIONS, Method
 from ..io.atomic import atomic_output
 from ..io.writing import write_image
 from ..progress import Progress
+from .discovery import RIG_FOLDER
 from .fingerprints import digest_of, digest_of_values
-from .outputs import RIG_FOLDER
 from .settings import SHADING_OPTIONS, OptionFile, Settings
 from .store import Only, Store
 

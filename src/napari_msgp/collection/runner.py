@@ -154,7 +154,8 @@ class _Run:
         for record in self.store.records(Only.PRESENT if pools else Only.ANNOTATED):
             estimate = self._needs_estimate(record)
             is_special = pools or record["fix"] or record["reading"]
-            if record["present"] and is_special and (estimate or record["camera"] is None):
+            is_unread = record["reading"] and record["camera"] is None
+            if record["present"] and is_special and (estimate or is_unread):
                 light = light_of(record, self.settings)
                 yield self._job(record, light, estimate=estimate, render=False, write=False)
 
@@ -166,7 +167,7 @@ class _Run:
             key = result_key(record["digest"], light, reading_of(record, self.settings))
             wanted = write and record["state"] != REJECTED
             unwritten = wanted and light and key != record["output_key"]
-            is_unread = record["camera"] is None
+            is_unread = record["camera"] is None  # also if last read under format 1
             if estimate or unwritten or is_unread or key != record["thumbnail_key"]:
                 light = light and self.store.with_maps(light)
                 yield self._job(record, light, estimate=estimate, render=True, write=wanted)
@@ -186,7 +187,7 @@ class _Run:
             render=render,
             light=light,
             output=record["output"] if write else None,
-            thumbnail_key=record["thumbnail_key"],
+            thumbnail_key=None if record["camera"] is None else record["thumbnail_key"],
             output_key=record["output_key"],
         )
 

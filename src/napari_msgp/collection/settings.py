@@ -16,6 +16,9 @@ from ..io.reading import read_image
 MODES = ("image", "collection", "folder", "reference")
 SHADING_OPTIONS = ("flat", "dark")
 
+Choice = tuple[str, dict[str, Any]]
+"""A method's name, and its options."""
+
 
 class Reading(NamedTuple):
     """How pixel values are read. "auto", 0 and None leave it to the file."""
@@ -85,6 +88,10 @@ class Settings:
     def all_options(self) -> dict[str, Any]:
         """As `estimate` takes them."""
         return self.options | {name: str(file.path) for name, file in self.option_files.items()}
+
+    @property
+    def choice(self) -> Choice:
+        return self.method, self.all_options
 
     @property
     def shading_digests(self) -> list[str]:

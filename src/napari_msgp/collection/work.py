@@ -25,7 +25,7 @@ from ..kernels.threads import limit_threads
 from ..progress import Cancelled, Progress, ignore_progress
 from .fingerprints import digest_of, stamp_of
 from .lights import UNCORRECTED, Light, result_key, space_of
-from .settings import Reading, Settings
+from .settings import Choice, Reading, Settings
 
 THUMBNAIL_SIDE, LARGE_SIDE, SAMPLE_STEP = 160, 480, 8
 BROWSER_SUFFIXES = (".jpg", ".jpeg", ".png", ".webp", ".bmp")
@@ -93,10 +93,10 @@ def measure(
     mask: NDArray[np.bool_] | None,
     settings: Settings,
     progress: Progress = ignore_progress,
-    choice: tuple[str, dict[str, Any]] | None = None,
+    choice: Choice | None = None,
 ) -> Light:
     """The light by the run's method and options, or by another `choice` of them."""
-    method, options = choice or (settings.method, settings.all_options)
+    method, options = choice or settings.choice
     level = level_for(image, settings)
     found = estimate(image, method, mask, level=level, maps=False, progress=progress, **options)
     # The run's files go by their names, so that results do not depend on where they lie.

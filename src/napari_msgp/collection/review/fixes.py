@@ -9,6 +9,7 @@ import json
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
@@ -23,13 +24,14 @@ from ...io.masks import read_mask
 from ...kernels.threads import limit_threads, usable_cores
 from ...progress import Progress
 from .. import rig
-from ..discovery import mask_finder
+from ..discovery import RIG_FOLDER, mask_finder
 from ..lights import Fix, Light, result_key, stored_light
 from ..rows import (
     ACCEPTED,
     COPIED,
     FIXED,
     NEUTRAL,
+    ORIGINAL,
     OTHER_METHOD,
     OWN_SETTINGS,
     TYPED,
@@ -38,7 +40,7 @@ from ..rows import (
     row_of,
     shading_in,
 )
-from ..settings import SHADING_OPTIONS, Reading, Settings
+from ..settings import SHADING_OPTIONS, Choice, Reading, Settings
 from ..store import Record, Store
 from ..work import measure, sample_of
 
@@ -50,8 +52,7 @@ Edit = dict[str, Any]
 With "only_if", it is dropped unless the row is still in that state when it is stored.
 """
 
-Choice = tuple[str, dict[str, Any]]
-"""A method's name, and its options."""
+_NOT_FROM_ITS_PIXELS = (COPIED, TYPED, ORIGINAL, "collection", "folder", "reference")
 
 
 @dataclass(frozen=True)
@@ -82,26 +83,25 @@ class Fixer:
         row, settings = self.row, self.settings
         has_own = row.origin == self.record["how"] and row.origin not in (COPIED, TYPED)
         if not (has_own and row.light and row.light.method in METHODS):
-            return settings.method, settings.all_options
+            return settings.choice
         options = {name: it for name, it in row.light.parameters.items() if it != IN_MEMORY}
         for name, file in settings.option_files.items():
             follows_run = name in SHADING_OPTIONS and not self.record["own_shading"]
             if follows_run or options.get(name) == file.path.name:
                 options[name] = str(file.path)
+        for name, value in rig.files_among(METHODS[row.light.method], options).items():
+            if Path(value).parent.name == RIG_FOLDER and not Path(value).exists():
+                options[name] = str(self.store.folder / RIG_FOLDER / Path(value).name)  # it moved
         return row.light.method, options
 
     def by_stroke(self, how: str, drawn: ArrayLike, image: ColorImage | None) -> Edit:
         """The light of what was drawn over, or the estimate without it."""
-        marked, (method, options) = as_region(drawn), self.choice()
+        marked, choice = as_region(drawn), self.choice()
         if how == NEUTRAL:
-            choice, region = ("reference", common_among(options)), marked
+            choice, region = ("reference", common_among(choice[1])), marked
         else:
-            is_neutral, allowed = self.row.origin == NEUTRAL, self.run_mask()
-            choice = (
-                (self.settings.method, self.settings.all_options)
-                if is_neutral
-                else (method, options)
-            )
+            choice = self.settings.choice if self.row.origin == NEUTRAL else choice
+            allowed = self.run_mask()
             region = ~marked if allowed is None else ~_on_grid(marked, allowed.shape[-2:]) & allowed
         return {"state": FIXED, "fix": self.estimated(how, choice, region, image or self.read())}
 
@@ -109,24 +109,28 @@ class Fixer:
         """The row estimated again, with `changes` to its options, encoding and levels."""
         row, current = self.row, self.choice()
         reading = Reading.checked(*(changes.get(*item) for item in row.reading._asdict().items()))
-        given = {name: value for name, value in changes.items() if name not in Reading._fields}
-        choice = self._chosen(method, given, current)
-        image = self.read(reading)
-        edit = self._read_as(reading, image)
-        is_estimated = row.origin not in (COPIED, TYPED, "collection", "folder", "reference")
-        is_new = choice != self._chosen(None, {}, current) or (method and not is_estimated)
-        if is_new or (method and row.state == "original"):
-            stays_neutral = row.origin == NEUTRAL and choice[0] == "reference"
-            region = self.region() if stays_neutral or row.origin != NEUTRAL else None
-            how = NEUTRAL if stays_neutral else OTHER_METHOD
-            return edit | {"state": FIXED, "fix": self.estimated(how, choice, region, image)}
-        # The verdict was on another picture.
-        is_void = row.state == FIXED or (row.state == ACCEPTED and reading != row.reading)
-        edit["state"] = UNREVIEWED if is_void else row.state
-        if not is_estimated:
+        options = {name: value for name, value in changes.items() if name not in Reading._fields}
+        choice, image = self._chosen(method, options, current), self.read(reading)
+        is_new = choice != self._chosen(None, {}, current)
+        if is_new or (method and row.origin in _NOT_FROM_ITS_PIXELS):
+            return self._read_as(reading, image) | self._by_another_method(choice, image)
+        return self._read_as(reading, image) | self._by_the_same_method(choice, image, reading)
+
+    def _by_another_method(self, choice: Choice, image: ColorImage) -> Edit:
+        """An excluded region stays excluded, but a neutral one suits no other method."""
+        how, region = OTHER_METHOD, self.region()
+        if self.row.origin == NEUTRAL:
+            how, region = (NEUTRAL, region) if choice[0] == "reference" else (how, None)
+        return {"state": FIXED, "fix": self.estimated(how, choice, region, image)}
+
+    def _by_the_same_method(self, choice: Choice, image: ColorImage, reading: Reading) -> Edit:
+        row, settings = self.row, self.settings
+        was_another_picture = row.state == ACCEPTED and reading != row.reading
+        edit: Edit = {"state": UNREVIEWED if was_another_picture else row.state}
+        is_as_the_run = choice == settings.choice and reading == settings.reading
+        if row.origin in _NOT_FROM_ITS_PIXELS and row.origin != ORIGINAL:
             return edit
-        is_as_run = current == (self.settings.method, self.settings.all_options)
-        if is_as_run and reading == self.settings.reading and not row.is_fixed and row.auto_light:
+        if is_as_the_run and row.auto_light and not row.is_fixed:
             return edit | {"fix": None}
         how = row.origin if row.is_fixed else OWN_SETTINGS
         return edit | {"fix": self.estimated(how, choice, self.region(), image)}
@@ -159,9 +163,9 @@ class Fixer:
             light = light.lent(own)
         else:
             light = light.judged_by(own, "copied light") if own else light.lent()
-            if row.light and row.light.is_measured:
-                kept = [warning for warning in row.light.warnings if "clipped" in warning]
-                confidence = min(light.confidence, row.light.confidence)
+            if before := (row.auto_light if row.state == ORIGINAL else row.light):
+                kept = [warning for warning in before.warnings if "clipped" in warning]
+                confidence = min(light.confidence, before.confidence)
                 light = replace(light, confidence=confidence, warnings=(*light.warnings, *kept))
         clipped = _clipped_share(self._sample(), light)
         fix = Fix(fix.how, self._unshaded(light), fix.details, expected_clipped=clipped)

@@ -39,12 +39,12 @@ from ..rows import (
     row_of,
 )
 from ..runner import run_collection
-from ..settings import Reading, Settings
+from ..settings import Choice, Reading, Settings
 from ..store import Record, Store
 from ..summary import Summary
 from . import learning
 from .annotations import annotate
-from .fixes import Choice, Edit, Fixer, as_region, for_each
+from .fixes import Edit, Fixer, as_region, for_each
 
 Files = str | PathLike[str] | Iterable[str | PathLike[str]]
 Tags = str | Iterable[str]
@@ -407,6 +407,7 @@ class Collection:
         return Fixer(self._store, self.settings, self._record(file))
 
     def _names(self, files: Files) -> list[str]:
+        self.settings = self._load_settings()  # a run may have changed them
         several = [files] if isinstance(files, str | PathLike) else files
         return list(dict.fromkeys(self._record(file)["file"] for file in several))
 
