@@ -86,7 +86,7 @@ def test_the_truth_table_says_accepted_or_fixed_and_evaluate_reads_it(run, photo
     run.set_light("b.png", WARM)
     run.set_state("b.png", "accepted")
     run.keep_original("day 2/c.png")
-    run.reestimate("linear.png", "gray-world", encoding="linear")
+    run.reestimate("linear.png", "msgp-plus", encoding="linear")
     save(photos / "day 2/d.png", WARM)  # so no longer what was accepted
     run.export()
     rows = truth(out)
@@ -97,7 +97,7 @@ def test_the_truth_table_says_accepted_or_fixed_and_evaluate_reads_it(run, photo
     }
     assert angular_error(light_in(rows["b.png"]), WARM) < 1e-6
     scores = msgp.evaluate(photos, out / "truth.csv", ["msgp"])
-    assert "msgp" in str(scores)
+    assert (scores["msgp"].count, scores["msgp"].mean < 1) == (2, True)  # the fixed ones
     run.clear_light([row.file for row in run.rows()])
     run.export()
     assert not (out / "truth.csv").exists()

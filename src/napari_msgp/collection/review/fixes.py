@@ -142,9 +142,10 @@ class Fixer:
         mask = self.run_mask() if region is None else region
         light = measure(image, mask, self.settings, choice=(method, options))
         of_run = self.settings.all_options
-        if any(options.get(name) != of_run.get(name) for name in SHADING_OPTIONS):
-            return Fix(how, light, region=region, own_shading=True)
-        return Fix(how, light if method == "local" else self._unshaded(light), {}, region)
+        own_shading = any(options.get(name) != of_run.get(name) for name in SHADING_OPTIONS)
+        clipped = _clipped_share(sample_of(image), light)
+        light = light if own_shading else self._unshaded(light)
+        return Fix(how, light, region=region, expected_clipped=clipped, own_shading=own_shading)
 
     def given(self, fix: Fix, image: ColorImage, found: Estimate, reading: Reading | None) -> Edit:
         """A light that was found elsewhere for this image, with the reading that it assumed."""
