@@ -74,7 +74,8 @@ def contents(folder):
 
 def identities(folder):
     """What changes when a file is written again, even with the same bytes."""
-    return {name: path.stat().st_ctime_ns for name, path in files_in(folder).items()}
+    found = {name: path.stat() for name, path in files_in(folder).items()}
+    return {name: (it.st_ino, it.st_mtime_ns, it.st_ctime_ns) for name, it in found.items()}
 
 
 # A shell's background job ignores Ctrl-C, and so would its children.

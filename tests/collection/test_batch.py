@@ -1,6 +1,7 @@
 """A first run: modes, masks, which files are taken, and what is refused."""
 
 import os
+import shutil
 import sys
 
 import numpy as np
@@ -145,7 +146,7 @@ def test_a_reference_outside_the_collection_with_a_marked_region(photos, out, tm
 
 def test_raw_colours_and_others_do_not_share_a_light_in_silence(data, photos, out):
     pytest.importorskip("rawpy")
-    (photos / "raw.dng").symlink_to(data / "files/Blackmagic.dng")
+    shutil.copy(data / "files/Blackmagic.dng", photos / "raw.dng")
     process_collection(photos, out, reference=photos / "a.png", estimate_only=True)
     rows = table(out)
     assert float(rows["raw.dng"]["confidence"]) == 0
@@ -194,12 +195,19 @@ def test_what_is_not_an_input_is_passed_over(photos):
     for name in (".hidden.png", "._a.png", ".cache/e.png", "__MACOSX/e.png"):
         save(photos / name)
     (photos / "a.png.xmp").write_text("sidecar")
-    (photos / "day 2/loop").symlink_to(photos)
     process_collection(photos, photos / "first")
     for _ in range(2):
         summary = process_collection(photos, photos / "second")
         assert table(photos / "second").keys() == LIGHTS.keys()
     assert summary.notices == ["Skipped 1 file of other types: .xmp (1)."]
+
+
+def test_a_loop_of_links_ends_and_a_dangling_link_fails(photos, out, symlinks):
+    (photos / "day 2/loop").symlink_to(photos)
+    (photos / "dangling.png").symlink_to("nowhere")
+    summary = process_collection(photos, out)
+    assert (summary.ok, list(summary.failures)) == (4, ["dangling.png"])
+    assert "Unexpected" not in summary.failures["dangling.png"]
 
 
 @linux_only
@@ -234,14 +242,13 @@ def test_a_converted_file_does_not_take_the_name_of_another(tmp_path, out):
 def test_bad_files_are_recorded_and_the_rest_go_on(photos, out):
     (photos / "empty.jpg").touch()
     (photos / "cut.png").write_bytes((photos / "a.png").read_bytes()[:2000])
-    (photos / "dangling.png").symlink_to("nowhere")
     save_pixels(photos / "gray.png", pixels(photos / "a.png")[..., 0])
     save_black(photos / "black.png")
     if hasattr(os, "mkfifo"):
         os.mkfifo(photos / "pipe.png")
     summary = process_collection(photos, out)
     assert summary.ok == 4
-    assert summary.failed == summary.total - 4 >= 5
+    assert summary.failed == summary.total - 4 >= 4
     assert files_in(out).keys() == LIGHTS.keys()
     rows = table(out)
     assert "empty" in rows["empty.jpg"]["error"].removeprefix("empty.jpg")
@@ -341,7 +348,7 @@ def test_bad_folders_are_refused(photos, out, tmp_path):
     assert contents(photos) == before
 
 
-def test_an_output_that_reaches_into_the_input_harms_nothing(photos, out):
+def test_an_output_that_reaches_into_the_input_harms_nothing(photos, out, symlinks):
     save(photos / "photos/a.png", COOL)
     before = contents(photos)
     summary = process_collection(photos, photos.parent, overwrite=True)

@@ -8,7 +8,6 @@ from folders import LIGHTS, contents, files_in, identities, light_in, save, tabl
 from scenes import COOL
 
 from napari_msgp import MsgpError, angular_error, process_collection
-from napari_msgp.collection import fingerprints
 from napari_msgp.collection.review import Collection
 
 
@@ -39,9 +38,7 @@ def test_changed_and_new_files_and_deleted_outputs_are_redone(photos, out):
     assert angular_error(light_in(table(out)["a.png"]), COOL) < 1
 
 
-@pytest.mark.parametrize("keeps_change_time", [False, fingerprints.KEEPS_CHANGE_TIME])
-def test_a_change_that_keeps_size_and_date_is_seen(photos, out, monkeypatch, keeps_change_time):
-    monkeypatch.setattr(fingerprints, "KEEPS_CHANGE_TIME", keeps_change_time)
+def test_a_change_that_keeps_size_and_date_is_seen(photos, out):
     path = save(photos / "e.bmp")
     process_collection(photos, out)
     status = path.stat()

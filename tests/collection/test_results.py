@@ -163,7 +163,7 @@ def test_the_report_runs_in_a_browser(photos, out, tmp_path, monkeypatch):
     path.write_text(path.read_text("utf-8") + clicks, "utf-8")
     flags = ["headless", "disable-gpu", "disable-background-networking", "no-first-run", "dump-dom"]
     flags += ["disable-component-update", f"user-data-dir={tmp_path / 'profile'}"]
-    flags += ["no-sandbox"] * (os.geteuid() == 0)
+    flags += ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [browser, *(f"--{flag}" for flag in flags), path.as_uri()]
     shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120).stdout
     dialog = shown[shown.index("<dialog open") : shown.index("</dialog>")]

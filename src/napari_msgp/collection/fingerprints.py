@@ -6,6 +6,7 @@ An image may be a folder (OME-Zarr), so each function takes either.
 import json
 import os
 import stat
+import sys
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,22 +15,17 @@ import xxhash
 
 from ..errors import FileError
 
-KEEPS_CHANGE_TIME = os.name != "nt"
-"""Windows has the time of creation there, which would miss an edit that keeps size and date."""
 _BLOCK, _END = 2**18, 64
 
 
 def stamp_of(path: Path, *, renamable: bool = False) -> str:
     """Size and times. A `renamable` stamp leaves out the time that a rename changes."""
-    status = path.stat()
-    parts = [part.stat() for part in _parts(path)] if stat.S_ISDIR(status.st_mode) else [status]
-    size = sum(part.st_size for part in parts)
-    modified = max((part.st_mtime_ns for part in parts), default=0)
+    parts = [(part, part.stat()) for part in (_parts(path) if path.is_dir() else [path])]
+    size = sum(status.st_size for _, status in parts)
+    modified = max((status.st_mtime_ns for _, status in parts), default=0)
     if renamable:
         return f"{size} {modified}"
-    if not KEEPS_CHANGE_TIME and stat.S_ISREG(status.st_mode):
-        return f"{size} {modified} {_digest_of_samples(path, size)}"
-    return f"{size} {modified} {max((part.st_ctime_ns for part in parts), default=0)}"
+    return f"{size} {modified} {max((_change_time(*part) for part in parts), default=0)}"
 
 
 def same_size(stamp: str, other: str) -> bool:
@@ -76,13 +72,18 @@ def is_blank(path: Path) -> bool:
         return not any(block.strip(b"\0") for block in iter(lambda: file.read(_BLOCK), b""))
 
 
-def _digest_of_samples(path: Path, size: int) -> str:
-    digest = xxhash.xxh3_64()
-    with path.open("rb", buffering=0) as file:
-        for start in range(0, size, size // 16 + 1):
-            file.seek(start)
-            digest.update(file.read(4096))
-    return digest.hexdigest()
+def _change_time(path: Path, status: os.stat_result) -> int:
+    """It moves even at an edit that keeps the date. On Windows, `st_ctime` is another time."""
+    if sys.platform != "win32":
+        return status.st_ctime_ns
+    import ctypes
+    import msvcrt
+
+    times = (ctypes.c_int64 * 5)()  # FILE_BASIC_INFO: created, read, written, changed, attributes
+    with suppress(OSError), path.open("rb") as file:
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(file.fileno()))
+        ctypes.windll.kernel32.GetFileInformationByHandleEx(handle, 0, times, ctypes.sizeof(times))
+    return times[3]
 
 
 def _parts(folder: Path) -> list[Path]:
