@@ -232,7 +232,7 @@ def test_what_cannot_be_written_is_refused(tmp_path, name, pixels, cause):
 
 
 @pytest.mark.parametrize("extension", ["png", "ome.zarr"])
-def test_an_output_is_replaced_only_on_request_and_an_input_never(tmp_path, extension):
+def test_an_output_is_replaced_only_on_request_and_an_input_never(tmp_path, extension, symlinks):
     path = tmp_path / f"a.{extension}"
     write_image(path, PICTURE // 2)
     with pytest.raises(FileError, match="already exists"):
