@@ -1,0 +1,240 @@
+import csv
+
+import dask.array as da
+import numpy as np
+import pytest
+from charts import COLORS, CROSSTALK, clutter, corners_at, noisy, with_chart
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scenes import COOL, WARM, as_uint8, as_uint16
+
+import napari_msgp as msgp
+from napari_msgp.color.lab import xyz_to_lab
+from napari_msgp.color.primaries import SRGB_PRIMARIES, Primaries
+from napari_msgp.color.transfer import SRGB
+from napari_msgp.errors import NoEstimateError
+from napari_msgp.estimation.charts.reference import PATCH_NAMES, reference_xyz
+
+CORNERS = corners_at()
+NEUTRAL = with_chart(clutter(), CORNERS)
+WARM_CHART = noisy(0.7 * WARM * NEUTRAL)
+DULL_CHART = noisy(0.5 * WARM * (NEUTRAL @ CROSSTALK.T))
+LAB = xyz_to_lab(reference_xyz("before-2014")).round(3)
+
+
+def fitted(image, **options):
+    return msgp.estimate(image, "chart", **{"corners": CORNERS, **options})
+
+
+def patches_of(linear):
+    x, y = (CORNERS[0] + 20 * (np.mgrid[:4, :6][::-1].reshape(2, -1).T + 0.5)).astype(int).T
+    return np.array([linear[j - 4 : j + 4, i - 4 : i + 4].mean((0, 1)) for i, j in np.c_[x, y]])
+
+
+@settings(max_examples=6)
+@given(st.floats(0, 360), st.floats(0, 0.25), st.floats(7, 20), st.floats(-1.2, 1.2))
+def test_found_at_any_angle_size_and_cast(degrees, tilt, pitch, warmth):
+    corners, light = corners_at((120, 90), pitch, degrees, tilt), np.exp([warmth, 0, -warmth])
+    image = as_uint8(noisy(0.8 * light / light.max() * with_chart(clutter(), corners)))
+    found = msgp.estimate(image, "chart")
+    assert np.abs(found.chart.corners - corners).max() < 0.3 * pitch
+    assert msgp.angular_error(found, light) < 1
+
+
+def test_found_in_a_mirrored_image():
+    chart = msgp.find_chart(WARM_CHART[:, ::-1])
+    assert np.allclose(chart.corners, (239, 0) + CORNERS * (-1, 1), atol=2)
+    assert np.allclose(chart.patches, 0.7 * WARM * COLORS, atol=0.01)
+
+
+@pytest.mark.parametrize("color", [(0.06, 0.2, 0.03), (0.5, 0.3, 0.2)], ids=["leaf", "finger"])
+def test_covered_patches_are_left_out(color):
+    image = NEUTRAL.copy()
+    image[88:140, 98:142] = color
+    found = msgp.estimate(noisy(0.7 * WARM * image), "chart", matrix=True)
+    assert found.chart.to_dict()["covered"] == [15, 16, 21, 22]
+    assert msgp.angular_error(found, WARM) < 1
+    assert found.chart.delta_e_after < 1
+
+
+def test_without_grays_the_colours_give_the_light():
+    found = msgp.estimate(WARM_CHART[:110], "chart")
+    assert np.isnan(found.chart.patches[18:]).all()
+    assert msgp.angular_error(found, WARM) < 1
+    assert "gray patches are covered" in found.warnings[0]
+
+
+def test_clipped_grays_do_not_count():
+    found = fitted(as_uint8(noisy(2 * WARM * NEUTRAL)))
+    assert found.chart.clipped[[18, 19]].all()
+    assert msgp.angular_error(found, WARM) < 1
+
+
+@pytest.mark.parametrize(
+    "colors",
+    [
+        COLORS[np.random.default_rng(0).permutation(24)],
+        COLORS.mean(axis=1, keepdims=True) * WARM,
+        np.full((24, 3), 0.3),
+    ],
+    ids=["shuffled", "one hue", "tiles"],
+)
+def test_other_grids_are_no_chart(colors):
+    image = noisy(with_chart(clutter(), CORNERS, colors))
+    assert msgp.find_chart(image) is None
+    with pytest.raises(NoEstimateError, match="four corners"):
+        fitted(image)
+
+
+def test_a_bare_wall_at_given_corners_is_no_chart():
+    wall = np.linspace(0.2, 0.3, 240)[:, None] * np.full((180, 1, 3), COOL)
+    with pytest.raises(NoEstimateError):
+        fitted(as_uint16(noisy(wall)))
+
+
+@pytest.mark.parametrize(
+    "corners",
+    [
+        CORNERS[[2, 0, 3, 1]],
+        CORNERS[::-1] + 8 * np.sign(CORNERS[::-1] - (120, 90)),
+        CORNERS - 10 * np.sign(CORNERS - (120, 90)),
+        CORNERS + np.array([[9, -7], [12, 6], [8, 9], [11, -5]]),
+    ],
+    ids=["any order", "card", "centres", "rough"],
+)
+def test_given_corners(corners):
+    found = fitted(WARM_CHART, corners=corners)
+    assert np.allclose(found.chart.corners, CORNERS, atol=3.5)
+    assert msgp.angular_error(found, WARM) < 0.6
+
+
+def test_corners_and_masks_choose_among_charts():
+    both = np.hstack([WARM_CHART, noisy(0.7 * COOL * NEUTRAL)])
+    right = np.broadcast_to(np.arange(480) >= 240, (180, 480))
+    assert msgp.angular_error(fitted(both), WARM) < 1
+    assert msgp.angular_error(fitted(both, corners=CORNERS + np.array([240, 0])), COOL) < 1
+    assert msgp.angular_error(msgp.estimate(both, "chart", mask=right), COOL) < 1
+
+
+def test_corners_on_a_line_are_refused():
+    with pytest.raises(msgp.MsgpError, match="do not outline"):
+        fitted(WARM_CHART, corners="0,0,50,50,100,100,150,150")
+
+
+def test_the_matrix_restores_colours_and_keeps_gray():
+    gains, found = fitted(DULL_CHART), fitted(DULL_CHART, matrix=True)
+    assert gains.correction.is_gains_only
+    assert gains.chart.delta_e_before > gains.chart.delta_e_after > 4
+    assert found.chart.delta_e_after < 0.8
+    assert np.allclose(found.correction.matrix.sum(axis=1), 1)
+    assert np.allclose(found.correction.matrix, np.linalg.inv(CROSSTALK), atol=0.05)
+
+
+def test_glare_does_not_bend_the_matrix_and_is_scored_left_out():
+    colors = COLORS @ CROSSTALK.T
+    colors[[6, 13]] += 0.06
+    found = fitted(0.5 * with_chart(clutter(), CORNERS, colors), matrix=True)
+    assert np.allclose(found.correction.matrix, np.linalg.inv(CROSSTALK), atol=0.12)
+    assert found.chart.patch_delta_e_after[13] > 5 > 1 > np.median(found.chart.patch_delta_e_after)
+
+
+@pytest.mark.parametrize("matrix", [False, True])
+@pytest.mark.parametrize("lit", [0.2 * WARM, 0.9 * COOL])
+def test_matched_exposure_gives_the_reference_values(lit, matrix):
+    image = as_uint8(noisy(lit * NEUTRAL))
+    corrected = msgp.correct(image, fitted(image, matrix=matrix, match_exposure=True))
+    assert np.allclose(patches_of(SRGB.to_linear(corrected / 255)), COLORS, atol=0.02)
+
+
+def test_a_wide_gamut_image_needs_no_matrix():
+    wide = Primaries((0.708, 0.292), (0.17, 0.797), (0.131, 0.046), SRGB_PRIMARIES.white)
+    pixels = WARM * (NEUTRAL @ np.linalg.solve(wide.to_xyz, SRGB_PRIMARIES.to_xyz).T)
+    found = fitted(msgp.ColorImage(0.7 * pixels, primaries=wide), matrix=True)
+    assert np.allclose(found.correction.matrix, np.eye(3), atol=0.03)
+
+
+def test_raw_is_fitted_through_the_cameras_matrix():
+    half_right = np.linalg.inv((CROSSTALK + np.eye(3)) / 2)
+    raw = msgp.ColorImage(as_uint16(DULL_CHART), white_level=65535, camera_matrix=half_right)
+    corrected = msgp.correct(raw, fitted(raw, matrix=True, match_exposure=True))
+    assert np.allclose(patches_of(SRGB.to_linear(corrected.data / 65535)), COLORS, atol=0.02)
+
+
+def test_corners_are_at_full_resolution_in_a_lazy_pyramid():
+    levels = [da.from_array(a) for a in (WARM_CHART.repeat(2, 0).repeat(2, 1), WARM_CHART)]
+    found = msgp.estimate(levels, "chart", level=1)
+    assert np.allclose(found.chart.corners, 2 * CORNERS + 0.5, atol=3)
+    again = fitted(levels, level=1, corners=found.chart)
+    assert np.allclose(again.chart.corners, found.chart.corners)
+
+
+def test_each_frame_of_a_stack_has_its_light():
+    stack = np.stack([WARM_CHART, 0.5 * COOL * NEUTRAL, clutter()])
+    frames = msgp.estimate_frames(stack, "chart", corners=CORNERS)
+    assert msgp.angular_error(frames.illuminants[:2], [WARM, COOL]).max() < 1
+    assert list(frames.failures) == [(2,)]
+
+
+def test_the_gray_steps_show_a_wrong_encoding():
+    assert fitted(WARM_CHART).warnings == []
+    assert 'encoding="srgb"' in fitted(as_uint16(SRGB.from_linear(WARM_CHART))).warnings[0]
+    assert 'encoding="linear"' in fitted((255 * WARM_CHART).round().astype(np.uint8)).warnings[0]
+
+
+def table(header, rows, separator=","):
+    return "\n".join(separator.join(map(str, row)) for row in [header, *rows])
+
+
+NAMED = [[name, *lab] for name, lab in zip(PATCH_NAMES, LAB, strict=True)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table(["patch", "L*", "a*", "b*"], NAMED),
+        "My chart\n\n" + table(["name", "L", "a", "b"], NAMED, ";").replace(".", ","),
+        table(["b", "a", "L"], LAB[:, ::-1], "\t"),
+        table([], LAB),
+        table(["LAB_L", "LAB_A", "LAB_B"], LAB.reshape(4, 6, 3).swapaxes(0, 1).reshape(24, 3), " "),
+        table([*"RGB", *"Lab"], np.c_[np.ones((24, 3)), LAB]),
+    ],
+    ids=["plain", "spreadsheet", "columns", "no header", "by column", "both"],
+)
+def test_own_lab_table(tmp_path, text):
+    (tmp_path / "chart.csv").write_text(text)
+    assert np.allclose(xyz_to_lab(reference_xyz(tmp_path / "chart.csv")), LAB, atol=1e-3)
+
+
+def test_own_srgb_values_with_tinted_grays(tmp_path):
+    printed = COLORS * (1, 0.95, 0.8)
+    (tmp_path / "chart.csv").write_text(table(["R", "G", "B"], as_uint8(printed)))
+    image = 0.7 * WARM * with_chart(clutter(), CORNERS, printed)
+    found = fitted(image, chart_values=tmp_path / "chart.csv")
+    assert msgp.angular_error(found, WARM) < 0.5 < 3 < msgp.angular_error(fitted(image), WARM)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (table([*"Lab"], LAB[:23]), "23 rows"),
+        (table([*"Lab"], [[5, "x", 1], *LAB[1:]]), "line 2"),
+        (table([*"Lab"], [[375, 1, 1], *LAB[1:]]), "out of range"),
+        (table([*"Lab"], LAB[np.argsort(LAB[:, 0])]), "row by row"),
+        (table([*"XYZ"], LAB), "no columns"),
+    ],
+    ids=["short", "text", "range", "sorted", "header"],
+)
+def test_bad_tables(tmp_path, text, cause):
+    (tmp_path / "chart.csv").write_text(text)
+    with pytest.raises(msgp.MsgpError, match=cause):
+        fitted(WARM_CHART, chart_values=tmp_path / "chart.csv")
+
+
+def test_real_charts(data):
+    with (data / "charts" / "truth.csv").open() as file:
+        truth = {name: np.array(light, float) for name, *light in list(csv.reader(file))[1:]}
+    for name in ("phone_1.jpg", "plantcv_calibrite-passport.png", "plantcv_source2-img.png"):
+        found = msgp.estimate(msgp.read_image(data / "charts" / name), "chart")
+        assert msgp.angular_error(found, truth[name]) < 1
+    for name in ("plantcv_tobacco-leaves.jpg", "plantcv_source-img-plant.jpg"):
+        assert not msgp.find_chart(msgp.read_image(data / "charts" / name)).covered[18:].any()
