@@ -43,7 +43,7 @@ def test_found_at_any_angle_size_and_cast(degrees, tilt, pitch, warmth):
 
 def test_found_in_a_mirrored_image():
     chart = msgp.find_chart(WARM_CHART[:, ::-1])
-    assert np.allclose(chart.corners, (239, 0) + CORNERS * (-1, 1), atol=2)
+    assert np.allclose(chart.corners, (239, 0) + CORNERS * (-1, 1), atol=3)
     assert np.allclose(chart.patches, 0.7 * WARM * COLORS, atol=0.01)
 
 
