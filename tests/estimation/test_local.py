@@ -22,8 +22,9 @@ def test_two_lights_are_mapped_and_removed():
 
 def test_the_map_does_not_follow_edges():
     lights = msgp.estimate(MIXED, "local").light_map
-    assert msgp.angular_error(lights[:, 1:], lights[:, :-1]).max() < 0.6
-    assert msgp.angular_error(lights[1:], lights[:-1]).max() < 0.2
+    steepest = msgp.angular_error(LIGHTS[:, 1:], LIGHTS[:, :-1]).max()
+    assert msgp.angular_error(lights[:, 1:], lights[:, :-1]).max() < 1.5 * steepest
+    assert msgp.angular_error(lights[1:], lights[:-1]).max() < 0.5 * steepest
 
 
 @pytest.mark.parametrize("seed", range(3))

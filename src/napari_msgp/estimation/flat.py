@@ -38,7 +38,7 @@ HEADROOM = 1.1
 class Shading:
     """The `field` and `dark` of a `Correction`, and the colour of the flattened blank frame.
 
-    The field keeps each channel's mean, so the cast is still there for a method to find.
+    The field raises each channel to its brightest part, so the cast is left for a method to find.
     """
 
     field: Map | None
@@ -115,7 +115,7 @@ def _shading(blank: _Measured | None, dark: _Measured | None, like: _Meaning) ->
     if not is_lit.any():
         raise MsgpError("No part of the blank frame has light in R, G and B. Use an empty field.")
     smooth = _smooth_map(np.where(is_lit[..., None], signal, np.nan), like.shape)
-    light = signal[is_lit].mean(axis=0, dtype=np.float64)
+    light = smooth.max(axis=(0, 1)).astype(np.float64)
     field = _compact(light / np.maximum(smooth, UNLIT * bright))
     flattened = signal * map_at(field, signal.shape[:2]) / light
     return Shading(field, dark_map, light, _doubts(flattened, is_lit, blank.clipped))

@@ -1,4 +1,8 @@
-"""Grids of even, four-sided areas in a picture: the places where a chart may be."""
+"""Grids of even, four-sided areas in a picture: the places where a chart may be.
+
+OpenCV's mcc and colour-checker-detection do this job too. They miss charts that this search finds,
+above all small ones, and each would bring in OpenCV, so neither is used.
+"""
 
 from __future__ import annotations
 
