@@ -2,10 +2,11 @@
 
 from collections.abc import Collection, Sequence
 from functools import partial
+from typing import Any
 
-from qtpy.QtCore import Qt, Signal
-from qtpy.QtGui import QColor
-from qtpy.QtWidgets import QGridLayout, QLabel, QPushButton, QSizePolicy, QWidget
+from qtpy.QtCore import QEvent, QObject, Qt, Signal
+from qtpy.QtGui import QColor, QPalette
+from qtpy.QtWidgets import QGridLayout, QLabel, QLineEdit, QPushButton, QSizePolicy, QWidget
 
 from ...estimation.remedies import remedies_in
 
@@ -34,6 +35,22 @@ def readable(color: str, widget: QWidget) -> QColor:
     if widget.palette().windowText().color().lightness() < 128:
         return ink.darker(200)
     return QColor.fromHsl(ink.hslHue(), ink.hslSaturation(), max(ink.lightness(), 190))
+
+
+def set_placeholder(box: QLineEdit, text: str) -> None:
+    """Give `box` a placeholder that can be read; Qt's own is too faint in the light theme."""
+    box.setPlaceholderText(text)
+    box.installEventFilter(_PlaceholderInk(box))
+
+
+class _PlaceholderInk(QObject):
+    def eventFilter(self, box: Any, event: QEvent | None) -> bool:
+        if event and event.type() == QEvent.Type.Paint:  # the theme may have changed
+            palette, gray = box.palette(), readable("#9a9a9a", box)
+            if palette.placeholderText().color() != gray:
+                palette.setColor(QPalette.ColorRole.PlaceholderText, gray)
+                box.setPalette(palette)
+        return False
 
 
 class Notice(QLabel):

@@ -14,6 +14,7 @@ from psygnal import Signal
 from qtpy.QtWidgets import QFileDialog, QHBoxLayout, QWidget
 
 from ...estimation.options import Option
+from .notices import set_placeholder
 
 STEPS = 200
 # An option may range over many decades; its slider stays within this factor of the default.
@@ -96,7 +97,7 @@ class Text(Control):
         self, label: str, tooltip: str, empty: str, describe: Callable[[Any], str]
     ) -> None:
         self.widget = LineEdit(label=label, tooltip=tooltip)
-        self.widget.native.setPlaceholderText(empty)
+        set_placeholder(self.widget.native, empty)
         self.widget.native.editingFinished.connect(self._on_typed)
         self._describe = describe
         self._put: dict[str, Any] = {}

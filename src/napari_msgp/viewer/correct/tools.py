@@ -18,7 +18,7 @@ from ..layers.display import bring_to_view, show_side_by_side
 from ..layers.outputs import CORRECTED, outputs_of, shown_result
 from ..layers.placement import current_frame
 from ..layers.recipes import Recipe, recipe_of
-from ..layers.snapshot import stated
+from ..layers.snapshot import PixelsOf, stated
 from ..layers.sources import color_image
 from ..worker import Worker
 
@@ -157,4 +157,4 @@ class ChartOffer(QPushButton):
 
 def _subject(source: Image) -> tuple[Any, ...]:
     """Changes when the layer gets other pixels, or they are to be read otherwise."""
-    return id(source.data), source.data.shape, (recipe_of(source) or Recipe()).meaning
+    return PixelsOf(source), (recipe_of(source) or Recipe()).meaning

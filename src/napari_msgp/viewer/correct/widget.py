@@ -18,7 +18,7 @@ from ..layers.outputs import shown_result, unwrap
 from ..layers.recipes import Recipe, recipe_of
 from ..layers.removal import guard_canvas
 from ..layers.results import shown
-from ..layers.snapshot import stated
+from ..layers.snapshot import PixelsOf, stated
 from ..layers.sources import choose_source, color_image, selected_sources
 from ..reader import image_of
 from ..worker import TaskBar, Worker
@@ -168,6 +168,7 @@ class MsgpWidget(Container):
         self.chart_offer.adapt(source)
         self.outcome.adapt(source)
         if self._compared != self._subject():
+            self._compared = ()
             self.comparison.hide()
 
     def _change_source(self, source: Image | None) -> None:
@@ -291,7 +292,7 @@ class MsgpWidget(Container):
         if self._source is None:
             return ()
         frame = self.outcome.inspector.frame_of(self._source)
-        return self._source, id(self._source.data), frame, recipe_of(self._source)
+        return self._source, PixelsOf(self._source), frame, recipe_of(self._source)
 
     def _compare(self) -> None:
         if (source := self._one_source()) is None:

@@ -96,6 +96,16 @@ def mask_of(mask: Array | None, frame: Index) -> Array | None:
     return mask[frame]
 
 
+class PixelsOf:
+    """Equal while a layer holds the same array. An `id` would not do, as ids are used again."""
+
+    def __init__(self, layer: Layer) -> None:
+        self._data = layer.data
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, PixelsOf) and other._data is self._data
+
+
 def fingerprint(value: Any, frame: Index = ()) -> Any:
     """Equal only for equal contents: users edit arrays in place, and napari cannot tell."""
     from imagecodecs import deflate_crc32
