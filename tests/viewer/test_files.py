@@ -91,7 +91,7 @@ def test_raw_is_shown_and_saved_through_the_cameras_matrix(viewer, user, data, t
     (source,) = viewer.open(path, plugin="napari-msgp")
     user.run()
     corrected, raw = outputs_of(viewer, source)[CORRECTED], msgp.read_image(path)
-    expected = msgp.correct(raw, msgp.estimate(raw))
+    expected = msgp.correct(raw, msgp.estimate(raw, "auto"))
     np.testing.assert_array_equal(corrected.data, expected.data)
     assert expected.encoding == "srgb" and corrected.gamma == 1
     save_as(tmp_path / "raw.tif")
