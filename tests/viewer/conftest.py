@@ -8,6 +8,9 @@ from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QFileDialog
 from scenes import as_uint8, scene
 
+from napari_msgp.viewer.correct import tools
+from napari_msgp.viewer.correct.widget import MsgpWidget
+
 
 @pytest.fixture
 def model():
@@ -45,13 +48,18 @@ def viewer(_window, qtbot):
 
 
 class User:
-    """Works the docked widget with the mouse and the keyboard."""
+    """Works the widget with the mouse and the keyboard. It is docked if the viewer has a window."""
 
     def __init__(self, viewer, qtbot):
-        self.viewer, self.qtbot = viewer, qtbot
-        self.dock, self.widget = viewer.window.add_plugin_dock_widget(
-            "napari-msgp", "Correct colours"
-        )
+        self.viewer, self.qtbot, self.dock = viewer, qtbot, None
+        if hasattr(viewer, "window"):
+            self.dock, self.widget = viewer.window.add_plugin_dock_widget(
+                "napari-msgp", "Correct colours"
+            )
+        else:
+            self.widget = MsgpWidget(viewer)
+            self.widget.native.resize(340, 700)
+            self.widget.native.show()
         self.form, self.outcome = self.widget.form, self.widget.outcome
         self.report = self.outcome.report
 
@@ -120,10 +128,15 @@ class User:
 
 
 @pytest.fixture
-def user(viewer, qtbot):
+def user(request, qtbot, monkeypatch):
+    """At the test's `viewer`; or at its `model`, where layers cost a tenth of the time."""
+    monkeypatch.setattr(tools, "REST_MS", 600_000)  # the tests of charts turn the search on
+    viewer = request.getfixturevalue("viewer" if "viewer" in request.fixturenames else "model")
     user = User(viewer, qtbot)
     yield user
-    if user.widget.native.parent() is not None:
+    if user.dock is None:
+        user.widget.native.close()
+    elif user.widget.native.parent() is not None:
         viewer.window.remove_dock_widget(user.dock)
     user.widget.native.deleteLater()
 

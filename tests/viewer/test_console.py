@@ -1,8 +1,5 @@
 """`run` and the layers that it makes, on a viewer with no window."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from matplotlib.colors import to_hex
@@ -12,7 +9,7 @@ from scenes import COOL, WARM, as_uint8, as_uint16, scene
 import napari_msgp as msgp
 from napari_msgp.color.image import ColorImage
 from napari_msgp.estimation.registry import METHODS
-from napari_msgp.viewer import console
+from napari_msgp.viewer import console, demo
 from napari_msgp.viewer.layers.analysis import analyse, result_of
 from napari_msgp.viewer.layers.cloud import KEPT_COLOR, REJECTED_COLOR
 from napari_msgp.viewer.layers.outputs import CLOUD, CORRECTED, GRAY_PIXELS, GRAYNESS, outputs_of
@@ -253,11 +250,11 @@ def test_a_finished_estimate_can_be_shown_and_removed(model, photo):
     assert list(model.layers) == [source]
 
 
-def test_the_demo_works_with_no_display(tmp_path, monkeypatch):
+def test_the_demo_works_with_no_display(tmp_path, monkeypatch, capsys):
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
-    command = [sys.executable, "-m", "napari_msgp.viewer.demo"]
-    printed = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    monkeypatch.chdir(tmp_path)
+    demo.main()
     before, after = np.hsplit(msgp.read_image(tmp_path / "before-after.png").data, 2)
     estimate = msgp.estimate(before, "auto")
     np.testing.assert_array_equal(after, msgp.correct(before, estimate))
-    assert str(round(estimate.illuminant[0], 4)) in printed.stdout
+    assert str(round(estimate.illuminant[0], 4)) in capsys.readouterr().out

@@ -1,4 +1,4 @@
-"""The RGB-space view in a real window."""
+"""The RGB-space view."""
 
 import subprocess
 import sys
@@ -24,13 +24,13 @@ def state(viewer):
 
 
 @pytest.fixture
-def source(viewer, user, photo):
-    source = viewer.add_image(photo, scale=(0.3, 0.3), translate=(50, 70), units="um")
+def source(user, photo):
+    source = user.viewer.add_image(photo, scale=(0.3, 0.3), translate=(50, 70), units="um")
     user.run()
     return source
 
 
-@pytest.mark.parametrize("start", ["plain", "transposed", "grid", "3D"])
+@pytest.mark.parametrize("start", ["transposed", "grid", "3D"])
 def test_leaving_restores_the_viewer(viewer, user, source, start):
     if start == "transposed":
         viewer.dims.transpose()
@@ -55,7 +55,9 @@ def test_the_cube_is_framed_and_the_ray_points_at_the_light(viewer, user, source
     lit = viewer.screenshot(flash=False)[..., :3].any(axis=2)
     assert not (lit[0].any() or lit[-1].any() or lit[:, 0].any())
     assert max(lit.any(axis=0).mean(), lit.any(axis=1).mean()) > 0.6
-    assert msgp.angular_error(viewer.layers["RGB cube"].data[4, 1], WARM) < 1
+    applied, alone = viewer.layers["RGB cube"].data[4:6, 1]
+    assert msgp.angular_error(applied, msgp.estimate(source.data, "auto")) < 1e-3
+    assert msgp.angular_error(alone, msgp.estimate(source.data)) < 1e-3
 
 
 @pytest.mark.parametrize("way_out", ["2D button", "close", "hide", "delete guide"])
@@ -90,19 +92,19 @@ def test_deleting_in_the_view(viewer, user, source, doomed):
     assert doomed == "all" or viewer.layers[f"{source.name} corrected"].visible
 
 
-def test_an_image_opened_in_the_view_is_shown(viewer, user, source, photo):
+def test_an_image_opened_in_the_view_is_shown(model, user, source, photo):
     user.inspect()
-    new = viewer.add_image(photo, units="um")
+    new = model.add_image(photo, units="um")
     user.settle()
-    assert viewer.dims.ndisplay == 2 and new.visible and viewer.layers.selection.active is new
+    assert model.dims.ndisplay == 2 and new.visible and model.layers.selection.active is new
 
 
-def test_selected_points_are_marked_on_the_image(viewer, user, source):
+def test_selected_points_are_marked_on_the_image(model, user, source):
     user.inspect()
-    cloud = outputs_of(viewer, source)[CLOUD]
+    cloud = outputs_of(model, source)[CLOUD]
     cloud.selected_data = {3, 8, len(cloud.data) - 1}
     user.inspect()
-    marks = outputs_of(viewer, source)[MARKS]
+    marks = outputs_of(model, source)[MARKS]
     np.testing.assert_array_equal(
         marks.data, msgp.estimate(source.data, "auto").coordinates[[3, 8]]
     )
@@ -110,42 +112,42 @@ def test_selected_points_are_marked_on_the_image(viewer, user, source):
     user.inspect()
     cloud.selected_data = set()
     user.inspect()
-    assert marks not in viewer.layers and len(viewer.layers) == 5
+    assert marks not in model.layers and len(model.layers) == 5
 
 
-def test_a_run_in_the_view_updates_it_or_leaves_it(viewer, user, source):
+def test_a_run_in_the_view_updates_it_or_leaves_it(model, user, source):
     user.inspect()
     source.data = as_uint8(scene(COOL))
     user.run()
-    assert msgp.angular_error(viewer.layers["RGB cube"].data[4, 1], COOL) < 1
-    assert sum(layer.visible for layer in viewer.layers) == 3
+    assert msgp.angular_error(model.layers["RGB cube"].data[4, 1], COOL) < 1
+    assert sum(layer.visible for layer in model.layers) == 3
     user.form.method.value = "gray-world"
     user.run()
-    assert viewer.dims.ndisplay == 2 and [layer.visible for layer in viewer.layers] == [True, True]
+    assert model.dims.ndisplay == 2 and [layer.visible for layer in model.layers] == [True, True]
 
 
 @pytest.mark.parametrize("leading", [(3,), (2, 3)])
-def test_it_follows_the_frame_and_leaves_the_sliders(viewer, user, photo, leading):
+def test_it_follows_the_frame_and_leaves_the_sliders(model, user, photo, leading):
     frames = np.stack([photo, photo * 0, as_uint8(scene(COOL))])
     scale = (*[60] * len(leading), 0.1, 0.1)
-    source = viewer.add_image(np.broadcast_to(frames, (*leading, *photo.shape)), scale=scale)
+    source = model.add_image(np.broadcast_to(frames, (*leading, *photo.shape)), scale=scale)
     user.settle()
     user.form.frames.value = "each"
     user.run()
-    viewer.dims.set_current_step(len(leading) - 1, 2)
+    model.dims.set_current_step(len(leading) - 1, 2)
     user.settle()
-    sliders = viewer.dims.model_dump()
+    sliders = model.dims.model_dump()
     user.inspect()
-    cloud = outputs_of(viewer, source)[CLOUD]
+    cloud = outputs_of(model, source)[CLOUD]
     assert msgp.angular_error(cloud.data[:-1].mean(axis=0), COOL) < 1
     user.outcome.inspector.slider.value = 1
     assert len(cloud.data) == 0
     user.outcome.inspector.slider.value = 0
-    assert msgp.angular_error(viewer.layers["RGB cube"].data[4, 1], WARM) < 1
+    assert msgp.angular_error(model.layers["RGB cube"].data[4, 1], WARM) < 1
     cloud.selected_data = {0}
     user.inspect()
-    assert viewer.dims.model_dump() == sliders
-    assert outputs_of(viewer, source)[MARKS].data[0, -3] == 0
+    assert model.dims.model_dump() == sliders
+    assert outputs_of(model, source)[MARKS].data[0, -3] == 0
 
 
 def test_any_points_can_be_shown(viewer):

@@ -1,4 +1,4 @@
-"""Each image keeps its own settings and result, in a real window."""
+"""Each image keeps its own settings and result."""
 
 import imagecodecs
 import numpy as np
@@ -12,11 +12,11 @@ BOX = [[10, 10], [40, 60]]
 
 
 @pytest.fixture
-def pair(viewer, user, photo):
+def pair(user, photo):
     """A warm photograph, and a cool one above it."""
     layers = (
-        viewer.add_image(photo, name="warm"),
-        viewer.add_image(as_uint8(scene(COOL)), name="cool"),
+        user.viewer.add_image(photo, name="warm"),
+        user.viewer.add_image(as_uint8(scene(COOL)), name="cool"),
     )
     user.settle()
     return layers
@@ -54,11 +54,11 @@ def test_encoding_levels_and_region_stay_with_their_image(viewer, user, photo):
     assert "2.2" in found.estimate.encoding
 
 
-def test_the_form_shows_what_the_console_ran(viewer, user, photo):
+def test_the_form_shows_what_the_console_ran(model, user, photo):
     mask = np.ones(photo.shape[:2], bool)
     mask[:40] = False
-    source = viewer.add_image(photo)
-    expected = msgp.run(viewer, percentage=3, encoding=2.4, mask=mask)
+    source = model.add_image(photo)
+    expected = msgp.run(model, percentage=3, encoding=2.4, mask=mask)
     user.settle()
     assert (user.form.method.value, user.form.control("percentage").value) == ("msgp", 3)
     assert not user.outcome.outdated.isVisible()
@@ -66,7 +66,7 @@ def test_the_form_shows_what_the_console_ran(viewer, user, photo):
     user.settle()
     assert user.outcome.outdated.isVisible()
     user.run()
-    assert estimate_of(viewer, source).to_dict() == expected.to_dict()
+    assert estimate_of(model, source).to_dict() == expected.to_dict()
     assert not user.outcome.outdated.isVisible()
 
 
@@ -96,9 +96,9 @@ def test_the_eye_of_the_corrected_layer_reveals_its_original(viewer, user, pair)
     assert msgp.angular_error(color_on_screen(viewer), pair[1].data.mean(axis=(0, 1))) < 1
 
 
-def test_all_selected_images_are_corrected_past_one_that_fails(viewer, user, pair):
-    gray = viewer.add_image(np.ones((96, 128)), name="gray")
-    viewer.layers.move(2, 1)
+def test_all_selected_images_are_corrected_past_one_that_fails(model, user, pair):
+    gray = model.add_image(np.ones((96, 128)), name="gray")
+    model.layers.move(2, 1)
     user.select(pair[1])
     user.form.black_level.value = "2"
     user.select(gray, *pair)
@@ -108,11 +108,11 @@ def test_all_selected_images_are_corrected_past_one_that_fails(viewer, user, pai
     assert "2 of 3" in user.message and "gray: 'gray' is grayscale" in user.message
     for source, black in zip(pair, (0, 2), strict=True):
         expected = msgp.estimate(source.data, "msgp-plus", black_level=black)
-        assert estimate_of(viewer, source).to_dict() == expected.to_dict()
-    assert set(viewer.layers.selection) == {gray, *pair}
+        assert estimate_of(model, source).to_dict() == expected.to_dict()
+    assert set(model.layers.selection) == {gray, *pair}
 
 
-def test_a_light_is_applied_to_another_image_with_no_borrowed_confidence(viewer, user, pair):
+def test_a_light_is_applied_to_another_image_with_no_borrowed_confidence(model, user, pair):
     warm, cool = pair
     cool.data = as_uint8(np.minimum(2 * scene(COOL), 0.95))
     user.select(warm)
@@ -122,15 +122,15 @@ def test_a_light_is_applied_to_another_image_with_no_borrowed_confidence(viewer,
     user.outcome.lend_menu.close()
     action.trigger()
     user.settle()
-    expected = msgp.correct(cool.data, estimate_of(viewer, warm))
-    np.testing.assert_array_equal(outputs_of(viewer, cool)[CORRECTED].data, expected)
+    expected = msgp.correct(cool.data, estimate_of(model, warm))
+    np.testing.assert_array_equal(outputs_of(model, cool)[CORRECTED].data, expected)
     assert "warnings: cool" in user.message
 
     user.select(cool)
     assert "Confidence" not in user.figures and "'warm'" in user.report.reason.text()
     assert "This light clips" in user.report.warnings.text()
     user.run()
-    np.testing.assert_array_equal(outputs_of(viewer, cool)[CORRECTED].data, expected)
+    np.testing.assert_array_equal(outputs_of(model, cool)[CORRECTED].data, expected)
 
 
 def test_side_by_side_shows_only_the_pair_and_then_restores_the_rest(viewer, user, pair):
@@ -154,12 +154,12 @@ def test_grid_mode_has_no_black_tile(viewer, user, photo):
 
 
 @pytest.mark.parametrize("change", ["option", "drawing", "painting", "pixels", "console"])
-def test_the_comparison_goes_when_it_no_longer_holds(viewer, user, photo, change):
-    source = viewer.add_image(photo)
+def test_the_comparison_goes_when_it_no_longer_holds(model, user, photo, change):
+    source = model.add_image(photo)
     if change == "painting":
-        region = viewer.add_labels(np.eye(96, 128, dtype=np.uint8))
+        region = model.add_labels(np.eye(96, 128, dtype=np.uint8))
     else:
-        region = viewer.add_shapes([BOX])
+        region = model.add_shapes([BOX])
     user.choose(user.form.region, region.name)
     user.click(user.widget.compare_button)
     assert user.widget.comparison.isVisible()
@@ -173,6 +173,6 @@ def test_the_comparison_goes_when_it_no_longer_holds(viewer, user, photo, change
         case "pixels":
             source.data = as_uint8(scene(COOL))
         case "console":
-            msgp.run(viewer, source, encoding="linear")
+            msgp.run(model, source, encoding="linear")
     user.settle()
     assert not user.widget.comparison.isVisible()

@@ -1,4 +1,4 @@
-"""The eyedropper, a typed light and the remedies, in a real window."""
+"""The eyedropper, a typed light and the remedies."""
 
 import threading
 
@@ -33,15 +33,15 @@ def test_the_eyedropper_takes_the_light_from_the_spot(viewer, user):
 @pytest.mark.parametrize(
     ("text", "light"), [("1, 0.75, 0.45", WARM), ("4200 K +0.004", light_at(4200, 0.004))]
 )
-def test_a_typed_light_is_removed(viewer, user, photo, text, light):
-    source = viewer.add_image(photo)
+def test_a_typed_light_is_removed(model, user, photo, text, light):
+    source = model.add_image(photo)
     user.choose(user.form.method, "a light that I give")
     user.type(user.form.light, "warm")
     user.run()
-    assert "'warm' is not a light" in user.message and len(viewer.layers) == 1
+    assert "'warm' is not a light" in user.message and len(model.layers) == 1
     user.type(user.form.light, text)
     user.run()
-    corrected = outputs_of(viewer, source)[CORRECTED]
+    corrected = outputs_of(model, source)[CORRECTED]
     np.testing.assert_array_equal(corrected.data, msgp.correct(photo, light))
     assert "K, Duv" in user.figures and "remaining cast" in user.figures
     assert ("4200 K, Duv +0.004" in user.figures) == ("K" in text)
@@ -56,14 +56,14 @@ def test_every_remedy_has_a_button():
     assert set(REMEDIES) == set(PHRASES)
 
 
-def test_each_remedy_does_what_it_says(viewer, user, photo):
-    source = viewer.add_image(np.stack([photo, photo]).astype(np.uint16) * 257)
+def test_each_remedy_does_what_it_says(model, user, photo):
+    source = model.add_image(np.stack([photo, photo]).astype(np.uint16) * 257)
     user.choose(user.form.method, "gray-world")
 
     def press(remedy):
         user.widget.message.say(f"Try {PHRASES[remedy]}.")
         user.click(user.widget.message.buttons[remedy])
-        return shown_result(viewer, source)
+        return shown_result(model, source)
 
     assert press("srgb").estimate.encoding == "srgb"
     assert press("auto").estimate.method == "auto"
@@ -77,15 +77,15 @@ def test_each_remedy_does_what_it_says(viewer, user, photo):
     press("reference")
     assert user.widget.eyedropper.isChecked()
     press("mask")
-    region = viewer.layers.selection.active
+    region = model.layers.selection.active
     assert region.mode == "add_rectangle" and not user.widget.eyedropper.isChecked()
     region.add_rectangles([[[0, 0, 0], [0, 0, 60], [0, 90, 60], [0, 90, 0]]])
     user.run()
-    assert shown_result(viewer, source).region == f"only '{region.name}'"
+    assert shown_result(model, source).region == f"only '{region.name}'"
 
 
-def test_a_real_warning_gets_its_button(viewer, user):
-    viewer.add_image(as_uint16(scene(), 3000) + 2048)
+def test_a_real_warning_gets_its_button(model, user):
+    model.add_image(as_uint16(scene(), 3000) + 2048)
     user.choose(user.form.method, "msgp")
     user.run()
     user.click(user.report.warnings.buttons["black_level"])
@@ -94,14 +94,14 @@ def test_a_real_warning_gets_its_button(viewer, user):
     assert "2048" in user.figures and not user.report.warnings.buttons["black_level"].isVisible()
 
 
-def test_a_file_that_we_saved_shows_its_record(viewer, user, photo, tmp_path):
+def test_a_file_that_we_saved_shows_its_record(model, user, photo, tmp_path):
     estimate = msgp.estimate(photo)
     msgp.write_image(tmp_path / "done.png", msgp.correct(photo, estimate), estimate)
-    viewer.open(tmp_path / "done.png", plugin="napari-msgp")
+    model.open(tmp_path / "done.png", plugin="napari-msgp")
     user.settle()
     said = user.widget.record.text()
     assert "already corrected, by msgp" in said and f"{estimate.gains[2]:.4f}" in said
-    viewer.add_image(photo)
+    model.add_image(photo)
     user.settle()
     assert not user.widget.record.isVisible()
 

@@ -1,4 +1,4 @@
-"""The real widget in a real window."""
+"""The Correct colours widget."""
 
 import threading
 
@@ -60,24 +60,24 @@ def test_one_click_corrects_what_is_on_screen(viewer, user):
         assert "srgb (assumed)" in text and "Clipped" in text and "Confidence" in text
 
 
-def test_warnings_are_shown_and_copied(viewer, user):
+def test_warnings_are_shown_and_copied(model, user):
     from skimage import data
 
-    viewer.add_image(data.coffee())
+    model.add_image(data.coffee())
     user.choose(user.form.method, "msgp")
     user.run()
     user.click(user.outcome.copy_button)
-    warning = record(viewer)["warnings"][0]
+    warning = record(model)["warnings"][0]
     assert user.report.warnings.isVisible() and warning in user.report.warnings.text()
     assert warning in QApplication.clipboard().text()
 
 
-def test_the_result_follows_the_selection_and_the_console(viewer, user, photo):
-    warm, cool = viewer.add_image(photo), viewer.add_image(as_uint8(scene(COOL)))
-    estimate = msgp.run(viewer, warm)
+def test_the_result_follows_the_selection_and_the_console(model, user, photo):
+    warm, cool = model.add_image(photo), model.add_image(as_uint8(scene(COOL)))
+    estimate = msgp.run(model, warm)
     user.settle()
     assert f"{estimate.illuminant[0]:.4f}" in user.figures
-    viewer.layers.selection.active = cool
+    model.layers.selection.active = cool
     user.settle()
     assert user.figures == "" and cool.name in user.widget.title.text()
 
@@ -92,9 +92,9 @@ def test_every_control_has_a_tooltip_and_all_fits_a_laptop(viewer, user, photo):
     assert page.width() <= user.dock.width() < 450 and page.sizeHint().height() < 650
 
 
-def test_only_the_options_that_act_are_shown(viewer, user, photo):
+def test_only_the_options_that_act_are_shown(model, user, photo):
     form = user.form
-    viewer.add_image(photo)
+    model.add_image(photo)
     user.settle()
     assert not (form.encoding.widget.visible or form.frames.visible or form.level.visible)
     assert form.method.value == "auto" and not form.control("bandwidth").widget.visible
@@ -108,16 +108,16 @@ def test_only_the_options_that_act_are_shown(viewer, user, photo):
     user.type(form.control("norm").box, "2,5")
     user.run()
     assert not clusters.visible and not user.outcome.inspector.visible
-    assert record(viewer)["parameters"] == {"norm": 2.5} and len(viewer.layers) == 2
+    assert record(model)["parameters"] == {"norm": 2.5} and len(model.layers) == 2
 
 
-def test_encoding_and_levels_reach_the_estimate(viewer, user):
-    viewer.add_image(as_uint16(scene(), 4000) + 2048)
+def test_encoding_and_levels_reach_the_estimate(model, user):
+    model.add_image(as_uint16(scene(), 4000) + 2048)
     user.click(user.form.more)
     user.type(user.form.black_level, "2048")
     user.form.encoding.value = "linear"
     user.run()
-    assert msgp.angular_error(record(viewer)["illuminant"], WARM) < 0.5
+    assert msgp.angular_error(record(model)["illuminant"], WARM) < 0.5
     assert "2048" in user.figures and "assumed" not in user.figures
 
 
@@ -132,66 +132,66 @@ def test_encoding_and_levels_reach_the_estimate(viewer, user):
     ],
     ids=["nothing", "grayscale", "tiny", "black", "constant", "clipped", "nan"],
 )
-def test_a_bad_image_gets_a_plain_message(viewer, user, pixels):
+def test_a_bad_image_gets_a_plain_message(model, user, pixels):
     if pixels is not None:
-        viewer.add_image(pixels, rgb=pixels.ndim == 3, contrast_limits=(0, 255))
+        model.add_image(pixels, rgb=pixels.ndim == 3, contrast_limits=(0, 255))
     user.choose(user.form.method, "msgp")
     user.run()
     assert user.message and "MSGP failed" not in user.message
-    assert len(viewer.layers) == (pixels is not None) and user.figures == ""
+    assert len(model.layers) == (pixels is not None) and user.figures == ""
 
 
 @pytest.mark.parametrize(("text", "words"), [("500", "out of range"), ("much", "Use a number")])
-def test_a_bad_parameter_keeps_the_earlier_result(viewer, user, photo, text, words):
-    viewer.add_image(photo)
+def test_a_bad_parameter_keeps_the_earlier_result(model, user, photo, text, words):
+    model.add_image(photo)
     user.choose(user.form.method, "msgp")
     user.run()
     user.type(user.form.control("percentage").box, text)
     user.run()
     assert words in user.message and "run before" in user.message
-    assert record(viewer)["parameters"]["percentage"] == 0.1
+    assert record(model)["parameters"]["percentage"] == 0.1
 
 
-def test_regions_and_the_reference_method(viewer, user):
-    viewer.add_image(as_uint8(np.hstack([scene(WARM), scene(COOL)])))
+def test_regions_and_the_reference_method(model, user):
+    model.add_image(as_uint8(np.hstack([scene(WARM), scene(COOL)])))
     form = user.form
     form.method.value = "reference"
     user.run()
     assert "neutral region" in user.message
 
-    marks = viewer.add_labels(np.zeros((96, 256), np.uint8), name="marks")
+    marks = model.add_labels(np.zeros((96, 256), np.uint8), name="marks")
     marks.data[2:20, 130:158] = 1
     user.run()
-    assert msgp.angular_error(record(viewer)["illuminant"], COOL) < 0.5
+    assert msgp.angular_error(record(model)["illuminant"], COOL) < 0.5
     assert form.neutral.value is marks and not form.region.widget.visible
 
     marks.data[:, 128:] = 1
     form.method.value = "msgp"
     user.run()
-    assert "region" not in record(viewer), "what was neutral must not become what is excluded"
+    assert "region" not in record(model), "what was neutral must not become what is excluded"
     user.choose(form.region, "marks")
     user.run()
-    assert msgp.angular_error(record(viewer)["illuminant"], WARM) < 1
-    assert record(viewer)["region"] == f"without '{marks.name}'" and "without" in user.figures
+    assert msgp.angular_error(record(model)["illuminant"], WARM) < 1
+    assert record(model)["region"] == f"without '{marks.name}'" and "without" in user.figures
     marks.data[:] = 1
     user.run()
     assert "mask" in user.message
-    viewer.layers.remove(marks)
+    model.layers.remove(marks)
     user.settle()
     assert form.region.value is None
 
 
-def test_progress_and_cancel(viewer, user, photo, gate, qtbot):
-    viewer.add_image(photo)
+def test_progress_and_cancel(model, user, photo, gate, qtbot):
+    model.add_image(photo)
     user.click(user.widget.run_button, wait=False)
     qtbot.waitUntil(user.widget.task_bar.isVisible)
     assert user.widget.task_bar.bar.value() == 40
     user.click(user.widget.task_bar.cancel_button)
     gate.set()
     qtbot.wait(100)
-    assert len(viewer.layers) == 1 and not user.widget.task_bar.isVisible()
+    assert len(model.layers) == 1 and not user.widget.task_bar.isVisible()
     user.run()
-    assert len(viewer.layers) == 5
+    assert len(model.layers) == 5
 
 
 @pytest.mark.parametrize("upset", ["delete", "replace", "close", "3D"])
@@ -212,8 +212,8 @@ def test_an_upset_in_mid_run(viewer, user, photo, gate, upset):
     assert "MSGP failed" not in user.message
 
 
-def test_live_mode_ends_on_the_last_position_of_the_slider(viewer, user, photo, gate):
-    viewer.add_image(photo)
+def test_live_mode_ends_on_the_last_position_of_the_slider(model, user, photo, gate):
+    model.add_image(photo)
     user.choose(user.form.method, "msgp")
     control = user.form.control("percentage")
     control.slider.value = 120
@@ -223,7 +223,7 @@ def test_live_mode_ends_on_the_last_position_of_the_slider(viewer, user, photo, 
         control.slider.value = position
     gate.set()
     user.settle()
-    assert record(viewer)["parameters"]["percentage"] == control.value > 5
+    assert record(model)["parameters"]["percentage"] == control.value > 5
 
 
 def test_comparing_methods_and_picking_one(viewer, user, photo, qtbot):
@@ -244,8 +244,8 @@ def test_comparing_methods_and_picking_one(viewer, user, photo, qtbot):
     assert outputs_of(viewer, source)[CORRECTED].metadata["msgp"] == expected.to_dict()
 
 
-def test_a_light_for_each_frame_with_its_plot(viewer, user, photo, qtbot):
-    viewer.add_image(np.stack([photo, photo * 0, as_uint8(scene(COOL))]))
+def test_a_light_for_each_frame_with_its_plot(model, user, photo, qtbot):
+    model.add_image(np.stack([photo, photo * 0, as_uint8(scene(COOL))]))
     user.settle()
     user.form.frames.value = "each"
     user.run()
@@ -254,13 +254,13 @@ def test_a_light_for_each_frame_with_its_plot(viewer, user, photo, qtbot):
     assert plot.isVisible() and user.form.smoothing.visible
     qtbot.mouseClick(plot, Qt.MouseButton.LeftButton, pos=plot.rect().bottomRight())
     user.settle()
-    assert viewer.dims.current_step[0] == 2
-    assert f"{record(viewer)['frames'][2]['illuminant'][0]:.4f}" in user.figures
+    assert model.dims.current_step[0] == 2
+    assert f"{record(model)['frames'][2]['illuminant'][0]:.4f}" in user.figures
 
 
-def test_the_pyramid_level_is_stated_and_can_be_set(viewer, user):
+def test_the_pyramid_level_is_stated_and_can_be_set(model, user):
     full = as_uint8(scene(shape=(200, 240)))
-    viewer.add_image([full, full[::2, ::2]])
+    model.add_image([full, full[::2, ::2]])
     user.run()
     assert "0 (240 × 200)" in user.figures
     user.form.level.value = 1
@@ -268,11 +268,11 @@ def test_the_pyramid_level_is_stated_and_can_be_set(viewer, user):
     assert "1 (120 × 100)" in user.figures
 
 
-def test_the_samples_open_and_are_named_as_synthetic(viewer):
+def test_the_samples_open_and_are_named_as_synthetic(model):
     from npe2 import PluginManifest
 
     samples = PluginManifest.from_distribution("napari-msgp").contributions.sample_data
     assert len(samples) == 7
     for sample in samples:
-        (layer,) = viewer.open_sample("napari-msgp", sample.key)
+        (layer,) = model.open_sample("napari-msgp", sample.key)
         assert layer.rgb and "synthetic" in layer.name and "synthetic" in sample.display_name
