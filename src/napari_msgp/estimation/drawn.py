@@ -50,9 +50,10 @@ def find_drawn(samples: Samples, black: float, may_be_jpeg: bool) -> Cells | Non
     green = samples.values[..., 1]
     if green.size < FEWEST_SAMPLES:
         return None
-    if not may_be_jpeg:  # most such pictures have no run of one value, and are soon done
+    if not may_be_jpeg:  # most such pictures repeat no value, and are soon done
         repeats = (green[:, 1:] == green[:, :-1]) & (green[:, 1:] > black)
-        if not _runs(repeats, STRAIGHT_RUN - 1).any():
+        at_peak = np.count_nonzero(green == green.max())
+        if at_peak < 2 * STRAIGHT_RUN and not _runs(repeats, STRAIGHT_RUN - 1).any():
             return None
     planes = np.ascontiguousarray(samples.values.transpose(2, 0, 1), np.float32)
     shown = samples.shown & np.isfinite(planes[0] + planes[1] + planes[2])
@@ -69,9 +70,9 @@ def find_drawn(samples: Samples, black: float, may_be_jpeg: bool) -> Cells | Non
         return None
     drawn = _grown(drawn, 1 + may_be_jpeg * round(JPEG_BLOCK / samples.grid.cell_pixels**0.5))
     # If what is left is as flat, the whole picture is a drawing, and no part of it is an addition.
-    rest = (shown & ~drawn)[:, 1:]
-    varying = np.count_nonzero(rest & (luma[:, 1:] != luma[:, :-1]))
-    return drawn if varying > max(0.2 * np.count_nonzero(rest), 64) else None
+    rest, steps = (shown & ~drawn)[:, 1:], np.abs(luma[:, 1:] - luma[:, :-1])
+    gentle = np.count_nonzero(rest & (steps > 0) & (steps < 0.1 * luma[:, 1:]))
+    return drawn if gentle > max(0.04 * np.count_nonzero(rest), 64) else None
 
 
 def _flat_areas(picture: _Picture, black: float) -> Iterator[tuple[Window, Cells]]:
@@ -192,6 +193,8 @@ def _bare_ink(picture: _Picture) -> Iterator[tuple[Window, Cells]]:
     highest = picture.planes.max(axis=0)
     brightest = highest.max()
     is_ink = highest >= brightest - 3 * RIPPLE * picture.code
+    if not picture.code:  # the soft rims of letters, where those far outshine the picture
+        is_ink |= highest > 4 * np.percentile(highest[::4, ::4], 97)
     lines, _ = ndimage.label(_grown(is_ink, (1, 5))[:, ::4])
     for rows, columns in ndimage.find_objects(lines):
         window = rows, slice(4 * columns.start, 4 * columns.stop)

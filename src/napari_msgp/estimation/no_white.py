@@ -74,7 +74,7 @@ def _why_no_white(scene: Scene) -> str | None:
         one_hue = np.bincount(hues, minlength=1).max() / max(len(hues), 1)
         if _is_no_lamp(scene) or (_has_no_gray(scene) and (one_hue < 0.85 or black > 0.3)):
             return PURE_COLORS
-        if pale < 0.1 and (one_hue < 0.5 or black > 0.45):
+        if pale < 0.1 and (one_hue < 0.7 or black > 0.45):
             return PURE_COLORS
     if black > 0.45:
         # A dark surface takes the light's tint. Where the black has one, ask for more of it.
@@ -88,8 +88,10 @@ def _why_no_white(scene: Scene) -> str | None:
 def _is_plainly_a_scene(linear: Planes, green: NDArray) -> bool:
     """A quick test that spares most photographs the rest: much is lit and pale, and little flat."""
     lowest, highest = linear.min(axis=0), linear.max(axis=0)
-    is_pale = (lowest > 2 * PALE * highest) & (highest > 0.05 * np.fmax.reduce(highest, axis=None))
-    return bool(is_pale.mean() > 0.6 and (green[:, 1:] == green[:, :-1]).mean() < 0.15)
+    is_lit = highest > 0.05 * np.fmax.reduce(highest, axis=None)
+    is_pale = is_lit & (lowest > 1.3 * PALE * highest)
+    repeats = green[:, 1:] == green[:, :-1]
+    return bool(is_lit.mean() > 0.6 and is_pale.mean() > 0.45 and repeats.mean() < 0.2)
 
 
 def _is_no_lamp(scene: Scene) -> bool:

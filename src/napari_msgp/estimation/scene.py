@@ -78,14 +78,15 @@ class Scene:
         share = 0.05 if source.in_memory else 0.4
         source.survey(portion(progress, 0, share))
         black, white = image.black_level, image.white_level
-        if not all_pixels:
-            samples = source.samples()
-            may_be_jpeg = image.dtype == np.uint8 or not image.assumed_curve.is_linear
-            if (drawn := find_drawn(samples, black, may_be_jpeg)) is not None:
-                source = replace(source, drawn=(samples.grid, drawn))
-                source.survey(lambda _: progress(share))
-        highest = white or source.peak()
+        samples = source.samples()
+        find_peak = source.peak if white else in_background(source.peak)
+        may_be_jpeg = image.dtype == np.uint8 or not image.assumed_curve.is_linear
+        if not all_pixels and (drawn := find_drawn(samples, black, may_be_jpeg)) is not None:
+            source = replace(source, drawn=(samples.grid, drawn))
+            source.survey(lambda _: progress(share))
+            find_peak = source.peak
         pile = hidden_ceiling(source.samples(), black, np.inf)
+        highest = white or find_peak()
         is_lower = pile is not None and pile - black < 0.98 * (highest - black)
         ceiling = pile if is_lower and not all_pixels else None
         peak = None if white else ceiling or highest
