@@ -5,6 +5,7 @@ from napari.components import ViewerModel
 from napari.layers import Labels
 from napari.utils.colormaps import CyclicLabelColormap
 from psygnal import Signal
+from qtpy.QtCore import QTimer
 
 from ...collection.rows import EXCLUDED, NEUTRAL
 from ..layers.regions import Region
@@ -59,7 +60,8 @@ class Brush:
             colormap = CyclicLabelColormap(colors=["transparent", COLORS[kind]])
             units = source.units[-2:]
             layer = Labels(data, name=kind, colormap=colormap, opacity=0.5, units=units, **place)
-            layer.events.paint.connect(self._on_paint)
+            # napari announces a polygon, or a dab from the console, before it paints it.
+            layer.events.paint.connect(lambda: QTimer.singleShot(0, self._on_paint))
             self._layer, self._layer_kind = layer, kind
             self._viewer.add_layer(layer)
         else:
