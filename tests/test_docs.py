@@ -6,6 +6,7 @@ import re
 from importlib import import_module
 from pathlib import Path
 
+import npe2
 import pytest
 import typer
 
@@ -38,6 +39,7 @@ def _empty_folder(tmp_path, monkeypatch):
     "page", [page for page in PAGES if EXAMPLE.search(text_of(page))], ids=lambda page: page.name
 )
 def test_a_pages_examples_run_in_order(page):
+    npe2.PluginManager.instance().discover()  # as napari does when it starts
     text, names = text_of(page), {"__name__": "example"}
     assert not any("napari.Viewer(" in code for code in EXAMPLE.findall(text)), "fence it as py"
     for example in EXAMPLE.finditer(text):

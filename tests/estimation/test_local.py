@@ -22,8 +22,11 @@ def test_two_lights_are_mapped_and_removed():
 
 def test_the_map_does_not_follow_edges():
     lights = msgp.estimate(MIXED, "local").light_map
-    steepest = msgp.angular_error(LIGHTS[:, 1:], LIGHTS[:, :-1]).max()
-    assert msgp.angular_error(lights[:, 1:], lights[:, :-1]).max() < 1.5 * steepest
+    true, steps, edges = (
+        msgp.angular_error(each[:, 1:], each[:, :-1]) for each in (LIGHTS, lights, MIXED)
+    )
+    steepest = true.max()
+    assert steps[edges > 10].mean() < 1.2 * steps[edges < 1].mean()
     assert msgp.angular_error(lights[1:], lights[:-1]).max() < 0.5 * steepest
 
 

@@ -62,7 +62,7 @@ def grayest_pixels(scene: Scene, measure: Measure, percentage: float) -> tuple[A
         if is_known:
             part = np.asarray(grayness)
         elif tile.window == scene.source.everything:
-            scene.start_thumbnail()  # its NumPy can run beside compiled code, but not beside NumPy
+            scene.start_checks()  # its NumPy can run beside compiled code, but not beside NumPy
             part, floors = measure.compute(tile.pixels, portion(scene.progress, 0, 0.9))
             grayness = part
         else:

@@ -95,7 +95,8 @@ def _inside_straight_edges(picture: _Picture) -> Cells:
     """Samples just inside an edge that follows a row or a column, and along which all is even."""
     inside, code = np.zeros_like(picture.shown), picture.code
     for turn in (np.asarray, np.transpose):
-        luma, shown = (np.ascontiguousarray(turn(a)) for a in (picture.luma, picture.shown))
+        luma = np.ascontiguousarray(turn(picture.luma))
+        shown = np.ascontiguousarray(turn(picture.shown))
         step = np.abs(luma[1:] - luma[:-1])
         is_edge = ((step > 3 * code + 0.02 * luma[1:]) & shown[1:] & shown[:-1])[:, 1:]
         # JPEG's ripples grow with the step that they come from, and a slight step makes none.
@@ -183,7 +184,7 @@ def _ends_in_a_step(
     whole[window] = area
     near = _grown(whole, 1)
     ring = _grown(near, 1) & ~near & picture.shown
-    return np.count_nonzero(ring & (distance > step)) > 0.7 * np.count_nonzero(ring)
+    return bool(np.count_nonzero(ring & (distance > step)) > 0.7 * np.count_nonzero(ring))
 
 
 def _bare_ink(picture: _Picture) -> Iterator[tuple[Window, Cells]]:
@@ -217,7 +218,7 @@ def _is_upright(area: Cells) -> bool:
     edges = [turned[1:] != turned[:-1] for turned in (area, area.T)]
     starts = [_runs(edge, STRAIGHT_RUN) for edge in edges]
     straight = sum(s.sum() + (STRAIGHT_RUN - 1) * (s[:, 1:] > s[:, :-1]).sum() for s in starts)
-    return area.any() and straight >= 0.8 * sum(edge.sum() for edge in edges)
+    return bool(area.any() and straight >= 0.8 * sum(edge.sum() for edge in edges))
 
 
 def _is_near_border(window: Window, picture: _Picture, share: float) -> bool:

@@ -12,10 +12,10 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ..color.angles import DEGREES_PER_CHROMA
 from .scene import Scene
 from .votes import Ballot, Planes, Votes
 
-DEGREES_PER_CHROMA = math.degrees(1 / math.sqrt(3))
 REACH = 0.2
 """The σ, as a share of the picture, over which votes are pooled. Objects are mostly smaller."""
 FEW_VOTES = 0.02

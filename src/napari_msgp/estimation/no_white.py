@@ -52,7 +52,7 @@ def _why_no_white(scene: Scene) -> str | None:
         return None
     stored, shown = np.ascontiguousarray(samples.values[::2, ::2]), samples.shown[::2, ::2]
     pixels = scene.decoder.pixels(stored, None)
-    linear = pixels._decode(pixels.values)
+    linear = pixels.decode(pixels.values)
     red, green, blue = linear[..., 0], linear[..., 1], linear[..., 2]
     lowest, highest = (
         np.minimum(np.minimum(red, green), blue),
@@ -66,7 +66,7 @@ def _why_no_white(scene: Scene) -> str | None:
         return DRAWING
     floor, bright = levels[len(levels) // 5], levels[-len(levels) // 500]
     lit = shown & (highest > 0.1 * bright)
-    pale = np.count_nonzero(lit & (lowest > PALE * highest)) / max(np.count_nonzero(lit), 1)
+    pale = np.mean(lowest[lit] > PALE * highest[lit]) if lit.any() else 0
     black = np.searchsorted(levels, min(2 * floor + 0.003 * bright, 0.05 * bright)) / len(levels)
     if pale < 0.25:
         # A strong cast makes colours pure too, but all of one hue, and on no black ground.

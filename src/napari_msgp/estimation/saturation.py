@@ -15,7 +15,7 @@ PILE_WIDTH = 0.002
 FEWEST_PILED = 12
 
 
-def hidden_ceiling(samples: Samples, black: float, assumed: float) -> float | None:
+def hidden_ceiling(samples: Samples, black: float, assumed: float = np.inf) -> float | None:
     """A level clearly below the `assumed` saturation, at which the values pile up and stop."""
     if samples.values.dtype == np.uint8:  # so few codes that any even surface piles up
         return None

@@ -85,7 +85,7 @@ class Scene:
             source = replace(source, drawn=(samples.grid, drawn))
             source.survey(lambda _: progress(share))
             find_peak = source.peak
-        pile = hidden_ceiling(source.samples(), black, np.inf)
+        pile = hidden_ceiling(source.samples(), black)
         highest = white or find_peak()
         is_lower = pile is not None and pile - black < 0.98 * (highest - black)
         ceiling = pile if is_lower and not all_pixels else None
@@ -165,7 +165,7 @@ class Scene:
         """The thumbnail's; None if it has no contrast."""
         return self.once(_votes)
 
-    def start_thumbnail(self) -> None:
+    def start_checks(self) -> None:
         """Start the `checks` on a spare thread."""
         if (checks := self.checks) is not None:
             self._made["started"] = in_background(lambda: checks(self))

@@ -165,7 +165,8 @@ class Source:
             peak = max(peak, kernels.peak_of(*block))
             for samples in found.values():
                 _take(samples, window, *block)
-        self._learnt.update({"peak": peak, **found})  # type: ignore[dict-item]
+        self._learnt["peak"] = peak
+        self._learnt.update(found.items())
 
     def _blank_samples(self, density: int) -> Samples:
         grid = Grid.over(self.bounds, THUMBNAIL_SIDE, density)

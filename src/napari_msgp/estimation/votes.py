@@ -133,7 +133,7 @@ def mean_around(planes: Planes, size: int) -> Planes:
     down, across = (_band(length, size) for length in planes.shape[-2:])
     usable = ~np.isnan(planes if planes.ndim == 2 else planes[0])
     counts = np.where(usable, down @ usable.astype(np.float32) @ across, np.nan)
-    return down @ _known(planes) @ across / counts
+    return np.divide(down @ _known(planes) @ across, counts, dtype=np.float32)
 
 
 def largest_around(plane: Planes, size: int) -> Planes:

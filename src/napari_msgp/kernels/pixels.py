@@ -138,7 +138,7 @@ class Pixels:
         return replace(self, values=values, mask=mask)
 
     def linear_at(self, rows: NDArray, columns: NDArray) -> NDArray[np.float32]:
-        return self._decode(self.values.reshape(-1, 3).take(rows * self.shape[1] + columns, axis=0))
+        return self.decode(self.values.reshape(-1, 3).take(rows * self.shape[1] + columns, axis=0))
 
     def linear(self, *, keep_zeros: bool = False) -> NDArray[np.float32]:
         """H×W×3 linear light, NaN in all channels of an unusable pixel.
@@ -146,7 +146,7 @@ class Pixels:
         With `keep_zeros`, for methods that take no log, one channel above 0 is enough.
         """
         with np.errstate(all="ignore"):
-            linear = self._decode(self.values)
+            linear = self.decode(self.values)
             r, g, b = np.moveaxis(linear, -1, 0)
             lowest, highest = np.minimum(np.minimum(r, g), b), np.maximum(np.maximum(r, g), b)
             lit = (highest > 0) & np.isfinite(lowest) if keep_zeros else lowest > 0
@@ -155,7 +155,8 @@ class Pixels:
         linear[~(usable & self.mask if self.mask.size else usable)] = np.nan
         return linear
 
-    def _decode(self, values: NDArray) -> NDArray[np.float32]:
+    def decode(self, values: NDArray) -> NDArray[np.float32]:
+        """The linear light of stored values, whether they are usable or not."""
         if self.table.size:
             return np.stack([self.table[c].take(values[..., c]) for c in range(3)], axis=-1)
         return (values.astype(np.float32) - self.numbers[0]) * self.numbers[1]

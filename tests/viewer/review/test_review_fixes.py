@@ -177,7 +177,7 @@ def test_a_stroke_that_gives_no_light_changes_nothing(user, images):
 
 def test_the_remedies_of_a_warning_are_buttons(user, images):
     imagecodecs.imwrite(images / "widened.png", as_uint8(scene(WARM)) * np.uint16(257))
-    imagecodecs.imwrite(images / "red.png", as_uint16(scene([1, 0.1, 0.03])))
+    imagecodecs.imwrite(images / "red.png", as_uint16(scene([1, 0.25, 0.08])))
     user.click(user.runs.resume_button)
     user.choose("widened.png")
     user.click(user.advice.buttons["srgb"])

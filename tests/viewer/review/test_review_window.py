@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from napari.settings import get_settings
 from qtpy.QtCore import QPoint, Qt
-from scenes import COOL, as_uint16, scene
+from scenes import COOL, WARM, as_uint8, as_uint16, scene
 
 from napari_msgp import angular_error
 from napari_msgp.collection.rows import NEUTRAL
@@ -21,8 +21,8 @@ def user(laptop):
 @pytest.fixture
 def doubtful(user, images):
     """A row with several warnings and a long name."""
-    pixels = np.hstack([scene([1, 0.1, 0.03]), scene([1, 0.4, 0.03])])
-    imagecodecs.imwrite(images / (file := "a long name " * 4 + ".png"), as_uint16(pixels))
+    widened = as_uint8(np.hstack([scene(WARM), scene(COOL)])) * np.uint16(257)
+    imagecodecs.imwrite(images / (file := "a long name " * 4 + ".png"), widened)
     user.click(user.runs.resume_button)
     assert len(user.row(file).warnings) > 1
     return file

@@ -71,7 +71,7 @@ def _from_gray_pixels(scene: Scene, is_rendered: bool) -> Finding:
         raise scene.nothing_usable()
     chroma, cues = votes.consensus, cues_of(scene)
     with suppress(NoEstimateError):
-        cues = cues | {"msgp": _msgp(_sampled(scene)).light}
+        cues = cues | {"msgp": np.asarray(_msgp(_sampled(scene)).light, np.float64)}
         apart = chroma_of(cues["msgp"]) - chroma
         chroma = chroma + MSGP_WEIGHT * apart / (1 + apart @ apart / MSGP_REACH**2)
     spread = spread_about(chroma, cues)

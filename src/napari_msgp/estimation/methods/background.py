@@ -112,7 +112,7 @@ def find_background(
     """Search a copy of up to 256² cells, or a `quick` one of 128². None if no cell is usable."""
     side = int(np.clip(np.sqrt(np.prod(scene.shape)) / 3, 32, 128 if quick else 256))
     linear = scene.with_limit(1e6).shrunk(side, SPARSE if quick else DENSE).linear
-    seen = np.count_nonzero(~np.isnan(linear[0]))
+    seen = int(np.count_nonzero(~np.isnan(linear[0])))
     ceiling = 0.999 if scene.saturation else np.inf
     clipped = linear.max(axis=0) >= CLIPPED_GLASS * ceiling
     blown = np.count_nonzero(clipped) / max(seen, 1)
@@ -138,7 +138,7 @@ def find_background(
         light = np.median(linear[:, cells], axis=1).astype(np.float64)
         # A specimen can focus light into a bright rim, but not outshine much of the glass.
         outshine = np.count_nonzero((linear > 1.25 * light[:, None, None]).any(axis=0))
-        if outshine <= max(np.count_nonzero(cells), LEAST_GLASS * seen):
+        if outshine <= max(int(np.count_nonzero(cells)), LEAST_GLASS * seen):
             return Background(linear, cells, light, True, blown, ceiling)
     gaps = levels >= np.nanpercentile(levels, 99)
     light = np.median(linear[:, gaps], axis=1).astype(np.float64)
@@ -173,7 +173,7 @@ def is_backlit(background: Background, is_rendered: bool) -> bool:
     if np.median(clearest[specimen]) < np.log(0.4):
         return False
     if stain > 0.45:
-        return opaque < (0.15 if background.is_smooth else 0.02)
+        return bool(opaque < (0.15 if background.is_smooth else 0.02))
     return bool(stain > 0.25 and opaque < 0.03 and background.share > 0.1 and reach > 0.55)
 
 
@@ -193,7 +193,5 @@ def _field_stop(dark: Cells) -> Cells:
 
 
 def _zone_counts(cells: Cells) -> NDArray[np.intp]:
-    for axis in (0, 1):
-        starts = np.arange(ZONES) * cells.shape[axis] // ZONES
-        cells = np.add.reduceat(cells, starts, axis, dtype=np.intp)
-    return cells
+    rows, columns = (np.arange(ZONES) * size // ZONES for size in cells.shape)
+    return np.add.reduceat(np.add.reduceat(cells, rows, 0, dtype=np.intp), columns, 1)

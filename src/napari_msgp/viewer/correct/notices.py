@@ -40,7 +40,8 @@ def readable(color: str, widget: QWidget) -> QColor:
 def set_placeholder(box: QLineEdit, text: str) -> None:
     """Give `box` a placeholder that can be read; Qt's own is too faint in the light theme."""
     box.setPlaceholderText(text)
-    box.installEventFilter(_PlaceholderInk(box))
+    parent: Any = box
+    parent.installEventFilter(_PlaceholderInk(parent))
 
 
 class _PlaceholderInk(QObject):

@@ -94,7 +94,10 @@ def _facts(row: Row, result: Result | None) -> dict[str, str]:
     lines = {}
     if (light := row.light) and row.state != ORIGINAL:
         if light.delta_e:
-            lines["Chart ΔE"] = "{:.1f} before, {:.1f} after".format(*light.delta_e)
+            scores = zip(light.delta_e, ("before", "after"), strict=True)
+            lines["Chart ΔE"] = ", ".join(
+                f"{it:.1f} {when}" for it, when in scores if it is not None
+            )
         if len(light.parts) > 1:
             lines["Corrected by"] = ", ".join(PARTS[part] for part in light.parts)
         if result:

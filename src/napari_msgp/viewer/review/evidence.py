@@ -45,7 +45,8 @@ def load(collection: Collection, file: str, last: Shown | None, progress: Progre
         neutral, marks = region, {NEUTRAL: region}
     elif region is not None and row.has_region:
         mask, marks = region, {EXCLUDED: ~region}
-    recipe = Recipe(*collection.method_of(file), *row.reading)
+    method, options = collection.method_of(file)
+    recipe = Recipe(method, options, *row.reading)
     middle = tuple(size // 2 for size in image.shape[:-3])
     snapshot = Snapshot(image, recipe, mask, middle, neutral)
 
@@ -53,7 +54,7 @@ def load(collection: Collection, file: str, last: Shown | None, progress: Progre
     if light and row.origin in _FROM_OWN_PIXELS:
         light = _with_evidence(light, row, snapshot, portion(progress, 0.3, 0.7))
     progress(0.7)
-    return Shown(row, snapshot, light and result_of(image, light), marks)
+    return Shown(row, snapshot, result_of(image, light) if light else None, marks)
 
 
 def _with_evidence(stored: Estimate, row: Row, snapshot: Snapshot, progress: Progress) -> Estimate:

@@ -184,7 +184,7 @@ class ReviewWidget(QWidget):
     def _describe(self) -> None:
         row, shown = self.browser.current, self.current.shown
         self.panel.show_row(row)
-        self.details.show_row(row, shown and shown.result)
+        self.details.show_row(row, shown.result if shown else None)
         self.details.chart_offer.adapt(shown and self.current.stage.source)
 
     def _on_unreadable(self, cause: str) -> None:
