@@ -9,6 +9,7 @@ import re
 import sys
 from pathlib import Path
 
+import kinds
 import numpy as np
 from scipy.stats import bootstrap, mannwhitneyu
 
@@ -24,6 +25,8 @@ READING = {
     "cube++": {"black_level": 2048},
     "full-size": {"encoding": "linear"},
 }
+NOT_LINEAR = {*kinds.SETS, "faults", "photo-pairs"}
+GENERAL = [name for name, method in METHODS.items() if method.general]
 FEWEST_IMAGES = 12  # for intervals and quartiles
 LARGE_ERROR = 5
 
@@ -52,7 +55,7 @@ CLAIMS = (
 
 
 def measure(data):
-    methods = [name for name, method in METHODS.items() if not method.needs_mask]
+    methods = list(GENERAL)
     methods += [row[1] for row in CLUSTERING_TABLE]
     results = {}
     for folder in sorted(filter(Path.is_dir, data.iterdir())):
@@ -61,6 +64,8 @@ def measure(data):
         except msgp.MsgpError:
             continue
         name = folder.name.lower()
+        if name in NOT_LINEAR:
+            continue
         reading = next((READING[start] for start in READING if name.startswith(start)), {})
         masks = next(
             (path for path in (folder / "masks", folder / "mask.png") if path.exists()), None
@@ -86,16 +91,12 @@ def figures(scores, *names):
 
 def methods_table(results):
     def cell(result, name):
-        if name not in result:
-            return "–"
-        complete = [
-            result[each].mean for each in METHODS if each in result and not result[each].failed
-        ]
+        complete = [result[each].mean for each in GENERAL if not result[each].failed]
         text = figures(result[name], "mean", "median")
         return f"**{text}**" if result[name].mean == min(complete, default=None) else text
 
     sets = [f"{name} ({len(result['msgp'].images)})" for name, result in results.items()]
-    rows = [[f"`{name}`", *(cell(result, name) for result in results.values())] for name in METHODS]
+    rows = [[f"`{name}`", *(cell(result, name) for result in results.values())] for name in GENERAL]
     return table(["Method", *sets], rows)
 
 
@@ -131,7 +132,7 @@ def claims_table(results):
     return table(["Claim", "Published", *results], rows)
 
 
-def confidence_row(name, scores):
+def confidence_row(name, method, scores):
     scored = [image for image in scores.images if image.failure is None]
     scored.sort(key=lambda image: image.confidence)
     errors = np.array([image.error for image in scored])
@@ -142,15 +143,17 @@ def confidence_row(name, scores):
     auroc = "–"
     if good.size and bad.size:
         auroc = f"{mannwhitneyu(good, bad).statistic / (good.size * bad.size):.3f}"
-    warned = sum(bool(image.warnings) for image in scored)
-    counts = [f"{count} of {len(scored)}" for count in (bad.size, warned)]
-    return [name, f"{least:.2f}", f"{most:.2f}", f"{least / most:.2f}", auroc, *counts]
+    return [name, f"`{method}`", f"{least:.2f}", f"{most:.2f}", auroc]
 
 
 def confidence_table(results):
-    header = ["Set", "Least confident quarter", "Most confident quarter", "Ratio", "AUROC"]
-    rows = [confidence_row(name, result["msgp"]) for name, result in results.items()]
-    return table([*header, f"Over {LARGE_ERROR}°", "Warned"], rows)
+    header = ["Set", "Method", "Least confident quarter", "Most confident quarter", "AUROC"]
+    rows = [
+        confidence_row(name, method, result[method])
+        for name, result in results.items()
+        for method in ("auto", "msgp")
+    ]
+    return table(header, rows)
 
 
 def main():
@@ -171,6 +174,10 @@ def main():
         "claims": claims_table(large),
         "confidence": confidence_table(large),
     }
+    if all((arguments.data / name).is_dir() for name in (*kinds.SETS, *kinds.THUMBNAILS)):
+        tables |= {name: table(*parts) for name, parts in kinds.tables(arguments.data).items()}
+    else:
+        print("The tables on kinds of image and on warnings lack their sets, and are left alone.")
     page = arguments.page.read_text(encoding="utf-8")
     for name, text in tables.items():
         block = re.search(f"<!-- {name} -->\n(.*?)<!-- /{name} -->", page, re.DOTALL)
