@@ -163,6 +163,7 @@ def test_the_samples_show_each_basis_and_always_the_gray_pixels(model, sample, b
     outputs = outputs_of(model, source)
     assert msgp.find_chart(source.data) is None
     assert estimate.basis == basis and set(outputs) >= {"grayness", "gray pixels", CLOUD}
+    assert outputs["gray pixels"].visible == (basis != "none")
     kinds = outputs[CLOUD].features["kind"].to_numpy()
     for kind, light in (("illuminant", estimate), ("MSGP light", estimate.msgp_illuminant)):
         assert msgp.angular_error(outputs[CLOUD].data[kinds == kind][0], light) < 1e-4

@@ -19,7 +19,7 @@ from ..layers.tiles import Index
 from .notices import WARNING, Advice, Notice
 
 MUCH_CLIPPED = 0.05
-REMAINING_CAST = "That is the remaining cast, not the scene's light. No cast reads 6500 K."
+REMAINING_CAST = "That is the original's remaining cast, not the scene's light. Neutral is 6500 K."
 CAUSES = {"drawn": "captions, bars and fills", "nodata": "NoData"}
 
 

@@ -58,6 +58,7 @@ def show_result(viewer: ViewerModel, source: Image, result: Result, *, reveal: b
     if not view:
         remove_layers(viewer, [layer for role, layer in outputs.items() if role not in roles])
 
+    had_no_white = GRAY_PIXELS in outputs and _has_no_white(outputs[GRAY_PIXELS])
     follow_encoding(source, result.image)
     display = corrected_display(source, result.image)
     corrected = _put(viewer, source, result, CORRECTED, list(result.corrected.levels), display)
@@ -67,6 +68,8 @@ def show_result(viewer: ViewerModel, source: Image, result: Result, *, reveal: b
         layer = _put(viewer, source, result, role, levels, limits)
         if role == GRAYNESS:
             layer.contrast_limits_range = (0, max(55.0, result.grayness_limit))
+        if role == GRAY_PIXELS and not view and _has_no_white(layer) != had_no_white:
+            layer.visible = had_no_white  # on fluorescence, the marks would pass for signal
     if result.has_gray_pixels:
         show_cloud(viewer, source, result, result.frame)
 
@@ -170,6 +173,10 @@ def _put(
     _DISPLAYS[layer] = display
     _tag(layer, role, source, result)
     return layer
+
+
+def _has_no_white(output: Layer) -> bool:
+    return output.metadata["msgp"].get("basis") == "none"
 
 
 def _can_hold(layer: Layer, levels: list[Array]) -> bool:
