@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from PIL import Image
 from scenes import scene
+from skimage import data
 
 import napari_msgp as msgp
 from napari_msgp.estimation.registry import METHODS
@@ -39,6 +40,7 @@ def ramp():
         ([scene(), scene(shape=(90, 60))], "one pyramid"),
         ([scene(shape=(48, 64)), scene()], "one pyramid"),
         ([ramp(), ramp()[::-2, ::2]], "one pyramid"),
+        ([data.coffee(), data.chelsea()], "one pyramid"),
     ],
 )
 def test_an_image_without_evidence_is_refused_by_cause(image, cause, method):

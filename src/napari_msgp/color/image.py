@@ -197,14 +197,17 @@ def _may_show_the_same(large: Array, small: Array) -> bool:
         type(a) is np.ndarray and a.ndim == 3 and min(a.shape[:2]) >= 48 for a in (large, small)
     ):
         return True
-    coarse = []
+    patterns = []
     for array in (large, small):
         rows, columns = (np.arange(96) * size // 96 for size in array.shape[:2])
-        samples = array[rows[:, None], columns].astype(float)
-        coarse.append(samples.reshape(6, 16, 6, 16, -1).mean(axis=(1, 3)))
-    with np.errstate(all="ignore"):
-        varies = [block.std(axis=(0, 1)).max() > 0.2 * abs(block.mean()) for block in coarse]
-        return not (all(varies) and np.corrcoef(coarse[0].ravel(), coarse[1].ravel())[0, 1] < 0.6)
+        with np.errstate(all="ignore"):
+            samples = array[rows[:, None], columns, :3].mean(axis=-1, dtype=float)
+            blocks = samples.reshape(6, 16, 6, 16).mean(axis=(1, 3))
+            # An even texture has no pattern but what the sampling gives it.
+            if not blocks.std() > 0.3 * samples.std() > 0:
+                return True
+        patterns.append(blocks.ravel())
+    return bool(np.corrcoef(patterns)[0, 1] > 0.8)
 
 
 def _as_array(data: Any) -> Array:
