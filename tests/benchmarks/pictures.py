@@ -1,4 +1,4 @@
-"""Draw the figures of docs/method.md and measuring-colour.md: python tests/benchmarks/pictures.py"""
+"""Draw the figures in docs/images: python tests/benchmarks/pictures.py"""
 
 from pathlib import Path
 
