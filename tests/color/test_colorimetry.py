@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_msgp import ColorImage, MsgpError, angular_error
+from napari_msgp import ColorImage, MsgpError, angular_error, correct
 from napari_msgp.color.adaptation import adaptation_matrix, between_whites
 from napari_msgp.color.angles import gains_for
 from napari_msgp.color.lab import delta_e, lab_to_xyz, to_d50, xyz_to_lab
@@ -16,6 +16,7 @@ from napari_msgp.color.temperature import (
     parse_light,
     temperature_of,
 )
+from napari_msgp.color.transfer import SRGB
 
 PROPHOTO = Primaries((0.7347, 0.2653), (0.1596, 0.8404), (0.0366, 0.0001), (0.3457, 0.3585))
 XYZ_A, XYZ_D65 = (1.0985, 1, 0.35585), (0.95047, 1, 1.08883)
@@ -127,3 +128,11 @@ def test_lab_of_srgb_red_and_back():
 def test_delta_e_matches_sharma_wu_and_dalal():
     found = delta_e([[50, 2.6772, -79.7751], [50, 2.5, 0]], [[50, 0, -82.7485], [73, 25, -18]])
     assert np.allclose(found, [2.0425, 27.1492], atol=1e-4)
+
+
+def test_correct_takes_a_temperature():
+    warm = np.full((2, 2, 3), 0.4) * light_at(3200, 0.005, SRGB_PRIMARIES)
+    stored = np.rint(255 * SRGB.from_linear(warm)).astype(np.uint8)
+    assert np.ptp(correct(stored, "3200K +0.005")) <= 1
+    with pytest.raises(MsgpError, match="not a light"):
+        correct(stored, "warm")

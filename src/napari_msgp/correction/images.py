@@ -14,6 +14,7 @@ from ..color.correction import Correction
 from ..color.image import Array, ColorImage, as_color_image, as_dask
 from ..color.levels import Levels
 from ..color.primaries import SRGB_PRIMARIES
+from ..color.temperature import known_primaries, parse_light
 from ..color.transfer import SRGB, Encoding
 from ..errors import MsgpError
 from ..estimation.result import Estimate, FrameEstimates
@@ -59,9 +60,10 @@ def correct(
     image
         As for `estimate`. It is not changed.
     light
-        An `Estimate`, the result of `estimate_frames`, a `Correction`, or linear R, G, B of any
-        length. For a stack, an array may hold one light for each frame. So a 3×3 array with a
-        stack of three frames is three lights; a matrix can only be given inside a `Correction`.
+        An `Estimate`, the result of `estimate_frames`, a `Correction`, linear R, G, B of any
+        length, or a temperature such as "3200K". For a stack, an array may hold one light for each
+        frame. So a 3×3 array with a stack of three frames is three lights; a matrix can only be
+        given inside a `Correction`.
     encoding, black_level, white_level
         As for `estimate`. What neither these nor the image state is taken from the estimate, if
         that was made on pixels of the same type.
@@ -161,6 +163,8 @@ def _corrected(image: ColorImage, light: AnyLight, tally: ClipTally | None) -> C
 
 
 def _plan_for(image: ColorImage, light: AnyLight) -> Plan:
+    if isinstance(light, str):
+        light = parse_light(light, known_primaries(image))
     correction = _correction_for(image.shape[:-3], light)
     peak, clipping = peak_and_clipping(image, _estimate_for(image, light))
     levels, nominal = Levels.of(image, peak), Levels.of(image, None)

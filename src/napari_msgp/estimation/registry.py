@@ -1,7 +1,7 @@
 """Every method. One function and one entry here put it in the API, widget and command line."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import MsgpError
@@ -48,13 +48,17 @@ class Method:
     """
 
     name: str
-    function: Callable[..., Finding] = field(repr=False)
+    function: Callable[..., Finding]
     summary: str
     options: tuple[Option, ...] = ()
     selects_gray_pixels: bool = False
     needs_mask: bool = False
     general: bool = True
     reads_flat_patches: bool = False
+
+    def __repr__(self) -> str:
+        options = ", ".join(f"{option.name}={option.default!r}" for option in self.options)
+        return f"<{self.name}({options}): {self.summary}>"
 
     def resolve(self, given: Mapping[str, Any]) -> dict[str, Any]:
         """All of the method's options, checked, and the common ones that are not at default."""
