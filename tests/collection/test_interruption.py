@@ -3,6 +3,7 @@
 import itertools
 import os
 import signal
+import sys
 from pathlib import Path
 
 import pytest
@@ -131,7 +132,7 @@ def test_a_crash_before_any_step_of_replacing_outputs_is_recovered(
     assert steps > 12
 
 
-@pytest.mark.skipif(not Path("/proc/self/fd").is_dir(), reason="names files by their descriptors")
+@pytest.mark.skipif(sys.platform != "linux", reason="names files by their descriptors")
 def test_each_step_is_on_the_disk_before_the_next(photos, out, monkeypatch):
     process_collection(photos, out, method="gray-world")
     synced, steps, fsync, update = set(), [], os.fsync, Store.update

@@ -226,7 +226,7 @@ def test_the_clipped_share_is_reported(tmp_path):
     ],
 )
 def test_what_cannot_be_written_is_refused(tmp_path, name, pixels, cause):
-    with pytest.raises(FileError, match=f"{name}: .*{cause}"):
+    with pytest.raises(FileError, match=f"{name.split('/')[-1]}: .*{cause}"):
         write_image(tmp_path / name, pixels)
     assert list(tmp_path.iterdir()) == []
 
