@@ -7,7 +7,6 @@ brightness (the geometric mean) alike, so nothing here prefers one camera's colo
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -129,26 +128,27 @@ def gradient_size(planes: Planes) -> Planes:
 
 def mean_around(planes: Planes, size: int) -> Planes:
     """The mean of the usable cells among size×size; NaN at an unusable cell."""
-    # Sums over a window are products with band matrices, which is fastest at this size.
-    down, across = (_band(length, size) for length in planes.shape[-2:])
     usable = ~np.isnan(planes if planes.ndim == 2 else planes[0])
-    counts = np.where(usable, down @ usable.astype(np.float32) @ across, np.nan)
-    return np.divide(down @ _known(planes) @ across, counts, dtype=np.float32)
+    means = _around(np.add, _known(planes), size)
+    means /= np.where(usable, _around(np.add, usable.astype(np.float32), size), np.nan)
+    return means
 
 
 def largest_around(plane: Planes, size: int) -> Planes:
     """The largest usable value among size×size cells."""
+    return _around(np.fmax, plane, size)
+
+
+def _around(combine: np.ufunc, planes: Planes, size: int) -> Planes:
+    """Combine each cell with its neighbours: down the columns, then along the rows."""
     for _ in range(2):
-        padded = np.full((len(plane) + size - 1, plane.shape[1]), np.nan, np.float32)
-        padded[size // 2 : size // 2 + len(plane)] = plane
-        plane = np.fmax.reduce([padded[i : i + len(plane)] for i in range(size)]).T
-    return plane
-
-
-@lru_cache(maxsize=16)
-def _band(length: int, size: int) -> Planes:
-    places = np.arange(length)
-    return (np.abs(places[:, None] - places) <= size // 2).astype(np.float32)
+        combined = planes.copy()
+        for shift in range(1, size // 2 + 1):
+            lower, upper = np.s_[..., shift:, :], np.s_[..., :-shift, :]
+            combine(combined[lower], planes[upper], out=combined[lower])
+            combine(combined[upper], planes[lower], out=combined[upper])
+        planes = combined.swapaxes(-1, -2).copy()
+    return planes
 
 
 def _known(values: Planes) -> Planes:
