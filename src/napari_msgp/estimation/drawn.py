@@ -47,7 +47,7 @@ class _Picture:
 
 def find_drawn(samples: Samples, black: float, may_be_jpeg: bool) -> Cells | None:
     """The samples that are drawn, or so near that they may be mixed with it; None for none."""
-    green = samples.values[..., 1]
+    green = samples.values[..., 1].copy()  # contiguous values compare several times faster
     if green.size < FEWEST_SAMPLES:
         return None
     if not may_be_jpeg:  # most such pictures repeat no value, and are soon done
