@@ -34,6 +34,15 @@ def test_a_round_field_of_view_is_a_micrograph_too():
     assert msgp.angular_error(found, WARM) < 1
 
 
+def test_a_section_with_glass_at_one_edge_is_a_micrograph_too():
+    rng = np.random.default_rng(0)
+    density = np.exp(0.15 * specimens.field(rng, 2))[..., None] * [0.3, 1.6, 0.7]
+    density[:, :30] = 0
+    found = msgp.estimate(specimens.recorded(rng, 0.8 * np.exp(-density) * WARM), "auto")
+    assert found.basis == "background"
+    assert msgp.angular_error(found, WARM) < 1
+
+
 def test_clipped_glass_is_warned_of_and_does_not_turn_the_tissue_green():
     image = as_uint8(np.minimum(1.6 * SRGB.to_linear(specimens.stained(0) / 255), 1))
     found = msgp.estimate(image, "auto")

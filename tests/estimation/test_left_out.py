@@ -20,6 +20,14 @@ def test_an_overlay_does_not_move_the_light(kind, store):
         assert msgp.angular_error(found, msgp.estimate(store(clean), "auto", maps=False)) < 1.5
 
 
+@pytest.mark.parametrize("quality", [75, 90])
+@pytest.mark.parametrize("thickness", [4, 7, 10])
+def test_a_thin_frame_is_not_taken_for_glass_after_jpeg(thickness, quality):
+    margins = (thickness, thickness), (thickness, thickness), (0, 0)
+    framed = np.pad(specimens.stained(0, WARM), margins, constant_values=240)
+    assert msgp.angular_error(msgp.estimate(as_jpeg(framed, quality), "auto"), WARM) < 1
+
+
 @pytest.mark.parametrize("method", ["msgp", "msgp-plus", "gray-world", "white-patch"])
 def test_every_method_leaves_a_banner_out_unless_told_not_to(method):
     image = PHOTO.copy()

@@ -64,7 +64,7 @@ def find_drawn(samples: Samples, black: float, may_be_jpeg: bool) -> Cells | Non
     picture = _Picture(planes, luma, shown, code if may_be_jpeg else 0)
 
     drawn = np.zeros_like(shown)
-    for window, area in (*_flat_areas(picture, black), *_bare_ink(picture)):
+    for window, area in (*_flat_areas(picture, black), *_thin_frame(picture), *_bare_ink(picture)):
         drawn[window] |= area
     if not drawn.any():
         return None
@@ -185,6 +185,27 @@ def _ends_in_a_step(
     near = _grown(whole, 1)
     ring = _grown(near, 1) & ~near & picture.shown
     return bool(np.count_nonzero(ring & (distance > step)) > 0.7 * np.count_nonzero(ring))
+
+
+def _thin_frame(picture: _Picture) -> Iterator[tuple[Window, Cells]]:
+    """JPEG leaves no exact colour in a thin frame, but its opposite sides are still alike."""
+    for axis in (0, 1) if picture.code else ():
+        luma, planes = picture.luma.swapaxes(0, axis), picture.planes.swapaxes(1, 1 + axis)
+        level, ripple = np.median(luma[0]), RIPPLE * picture.code
+        near, far = (_rim_depth(luma[::s], planes[:, ::s], level, ripple) for s in (1, -1))
+        if near and far and abs(near - far) <= 2:
+            for strip in (slice(0, near), slice(-far, None)):
+                window = (slice(None), strip) if axis else (strip, slice(None))
+                yield window, np.ones_like(picture.shown[window])
+
+
+def _rim_depth(luma: NDArray, planes: NDArray, level: float, ripple: float) -> int:
+    """How many of the first rows are even at `level`, if most of the picture changes after them."""
+    for row in range(len(luma) // 10):
+        if np.mean(np.abs(luma[row] - level) <= ripple) < 0.9:
+            change = np.abs(planes[:, row + 1] - planes[:, max(row - 2, 0)]).max(axis=0)
+            return row if np.mean(change > ripple) > 0.6 else 0
+    return 0
 
 
 def _bare_ink(picture: _Picture) -> Iterator[tuple[Window, Cells]]:

@@ -165,13 +165,15 @@ def is_backlit(background: Background, is_rendered: bool) -> bool:
     is_ample = background.is_smooth and blank_share > 0.45 and reach > 0.85
     if is_ample and _is_even(level, blank) and (tint < 0.2 or not is_rendered):
         return True
-    if reach < 0.3 or not specimen.any():
+    if not specimen.any():
         return False
     # A stain passes one channel and changes the hue. A shadow darkens all three alike.
     stain = np.median(color[specimen] / np.maximum(-level[specimen], 0.2))
     opaque = np.count_nonzero(specimen & (clearest < np.log(0.15))) / np.count_nonzero(field)
     if np.median(clearest[specimen]) < np.log(0.4):
         return False
+    if reach < 0.3:  # glass at one edge or corner, if all the rest lets light through
+        return bool(background.is_smooth and stain > 0.45 and opaque < 0.002)
     if stain > 0.45:
         return bool(opaque < (0.15 if background.is_smooth else 0.02))
     return bool(stain > 0.25 and opaque < 0.03 and background.share > 0.1 and reach > 0.55)
