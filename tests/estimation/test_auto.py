@@ -77,6 +77,23 @@ def test_a_picture_with_no_white_is_left_as_it_is(make, count, store):
         np.testing.assert_array_equal(msgp.correct(image, found), image)
 
 
+@pytest.mark.parametrize("make", [specimens.fluorescence, specimens.darkfield])
+@pytest.mark.parametrize("peak", [1200, 4000])
+def test_a_cameras_offset_does_not_make_a_dark_picture_pale(make, peak):
+    for seed in range(3):
+        signal = SRGB.to_linear(make(seed) / 255) * peak
+        stored = np.random.default_rng(seed).normal(signal + 100, 2).astype(np.uint16)
+        assert msgp.estimate(stored, "auto", maps=False).basis == "none"
+
+
+def test_a_composite_of_green_and_magenta_has_no_white():
+    rng = np.random.default_rng(0)
+    dyes = np.dstack([0.1 + specimens.blobs(rng, 6, -0.5) for _ in range(2)])
+    assert msgp.estimate(as_uint8(0.4 * dyes[..., [0, 1, 0]].clip(0, 2)), "auto").basis == "none"
+    gray_under_green = as_uint8(0.4 * dyes[..., :1].clip(0, 2) * [0.6, 1, 0.6])
+    assert msgp.estimate(gray_under_green, "auto").basis != "none"
+
+
 def test_a_warm_scene_under_a_warm_cast_is_no_fluorescence():
     tinted = as_uint8(SRGB.to_linear(skimage.data.coffee() / 255) * WARM)
     assert msgp.estimate(as_jpeg(tinted), "auto").basis == "gray pixels"

@@ -16,6 +16,10 @@ PURE_COLORS = (
     "The colours are pure and nothing is gray, as in fluorescence or a false-colour map, so there "
     "is no white light to remove."
 )
+TWO_DYES = (
+    "Two channels are copies of each other, as in a composite of two dyes, so there is no white "
+    "light to remove."
+)
 DARK_FIELD = (
     "The background is black, as in darkfield or fluorescence, so only the specimen's own colour "
     "is to be seen."
@@ -47,42 +51,76 @@ def why_no_color(scene: Scene) -> str | None:
 def _why_no_white(scene: Scene) -> str | None:
     if cause := why_no_color(scene):
         return cause
-    samples = scene.source.samples()
-    if _is_plainly_a_scene(scene.thumbnail.linear, samples.values[::4, ::4, 1]):
+    samples, offset = scene.source.samples(), _offset(scene.thumbnail.linear)
+    if _is_two_dyes(scene.thumbnail.linear):
+        return TWO_DYES
+    if _is_plainly_a_scene(scene.thumbnail.linear - offset, samples.values[::4, ::4, 1]):
         return None
     stored, shown = np.ascontiguousarray(samples.values[::2, ::2]), samples.shown[::2, ::2]
     pixels = scene.decoder.pixels(stored, None)
-    linear = pixels.decode(pixels.values)
-    red, green, blue = linear[..., 0], linear[..., 1], linear[..., 2]
-    lowest, highest = (
-        np.minimum(np.minimum(red, green), blue),
-        np.maximum(np.maximum(red, green), blue),
-    )
-    shown = shown & np.isfinite(highest + lowest)
-    levels = np.sort(highest[shown])
-    if len(levels) < 16 or levels[-1] <= 0:
+    linear = np.moveaxis(pixels.decode(pixels.values), 2, 0).copy()
+    shown = shown & np.isfinite(linear.sum(axis=0))
+    if np.count_nonzero(shown) < 16 or linear.max(axis=0)[shown].max() <= offset:
         return None
-    if _is_drawing(stored, lowest, highest, shown):
+    if _is_drawing(stored, linear, shown):
         return DRAWING
+    if _has_pure_colors(scene, linear[:, shown] - offset):
+        return PURE_COLORS
+    # In a rendered picture, a neutral floor is more likely a gray backdrop than an offset.
+    is_linear = scene.image.assumed_curve.is_linear
+    return DARK_FIELD if _is_dark_field(linear, shown, offset * is_linear) else None
+
+
+def _is_two_dyes(linear: Planes) -> bool:
+    """As in a composite of green and magenta: two channels are one, and the third is unrelated."""
+    for own in range(3):
+        first, second = linear[own - 1], linear[own - 2]
+        if np.array_equal(first, second, equal_nan=True):
+            usable = ~np.isnan(first)
+            return usable.sum() > 16 and np.corrcoef(first[usable], linear[own][usable])[0, 1] < 0.9
+    return False
+
+
+def _offset(linear: Planes) -> float:
+    """A neutral floor. Microscope cameras add one, and it would make any dye look pale."""
+    darkest = np.fmin.reduce(linear.reshape(3, -1), axis=1)
+    is_low = darkest.max() < 0.25 * np.fmax.reduce(linear, axis=None)
+    return float(darkest.min()) if is_low and darkest.max() < 1.25 * darkest.min() else 0.0
+
+
+def _black_and_bright(highest: NDArray) -> tuple[float, float, float]:
+    """Of the pixels' largest channels: the floor, the bright level, and the share that is black."""
+    levels = np.sort(highest)
     floor, bright = levels[len(levels) // 5], levels[-len(levels) // 500]
-    lit = shown & (highest > 0.1 * bright)
-    pale = np.mean(lowest[lit] > PALE * highest[lit]) if lit.any() else 0
     black = np.searchsorted(levels, min(2 * floor + 0.003 * bright, 0.05 * bright)) / len(levels)
-    if pale < 0.25:
-        # A strong cast makes colours pure too, but all of one hue, and on no black ground.
-        hues = 3 * linear[lit].argmax(axis=1) + linear[lit].argmin(axis=1)
-        one_hue = np.bincount(hues, minlength=1).max() / max(len(hues), 1)
-        if _is_no_lamp(scene) or (_has_no_gray(scene) and (one_hue < 0.85 or black > 0.3)):
-            return PURE_COLORS
-        if pale < 0.1 and (one_hue < 0.7 or black > 0.45):
-            return PURE_COLORS
-    if black > 0.45:
-        # A dark surface takes the light's tint. Where the black has one, ask for more of it.
-        tint = linear[shown & (highest <= 2 * floor)].mean(axis=0)
-        is_lit = floor > 0.006 * bright and tint.min() < 0.8 * tint.max()
-        if _empty_share(highest, shown, bright) > (0.62 if is_lit else 0.42):
-            return DARK_FIELD
-    return None
+    return floor, bright, float(black)
+
+
+def _has_pure_colors(scene: Scene, colors: NDArray) -> bool:
+    """`colors` are 3×N."""
+    highest = colors.max(axis=0)
+    _, bright, black = _black_and_bright(highest)
+    lit = colors[:, highest > 0.1 * bright]
+    pale = np.mean(lit.min(axis=0) > PALE * lit.max(axis=0)) if lit.size else 1
+    if pale >= 0.25:
+        return False
+    # A strong cast makes colours pure too, but all of one hue, and on no black ground.
+    hues = 3 * lit.argmax(axis=0) + lit.argmin(axis=0)
+    one_hue = np.bincount(hues).max() / len(hues)
+    if _is_no_lamp(scene) or (_has_no_gray(scene) and (one_hue < 0.85 or black > 0.3)):
+        return True
+    return bool(pale < 0.1 and (one_hue < 0.7 or black > 0.45))
+
+
+def _is_dark_field(linear: Planes, shown: NDArray[np.bool_], offset: float) -> bool:
+    highest = linear.max(axis=0)
+    floor, bright, black = _black_and_bright(highest[shown])
+    if max(black, _black_and_bright(highest[shown] - offset)[2]) <= 0.45:
+        return False
+    # A dark surface takes the light's tint. Where the black has one, ask for more of it.
+    tint = linear[:, shown & (highest <= 2 * floor)].mean(axis=1)
+    is_lit = floor > 0.006 * bright and tint.min() < 0.8 * tint.max()
+    return _empty_share(highest, shown, bright) > (0.62 if is_lit else 0.42)
 
 
 def _is_plainly_a_scene(linear: Planes, green: NDArray) -> bool:
@@ -120,12 +158,13 @@ def _empty_share(highest: NDArray, shown: NDArray[np.bool_], bright: float) -> f
     return float(np.mean(cells <= 1.25 * max(np.percentile(cells, 20), 0) + 0.001 * bright))
 
 
-def _is_drawing(stored: NDArray, lowest: NDArray, highest: NDArray, shown: NDArray) -> bool:
+def _is_drawing(stored: NDArray, linear: Planes, shown: NDArray) -> bool:
     """Paper of one exact gray with black ink, and little that has the texture of a real thing."""
     green = stored[..., 1]
     is_flat = green[:, 1:] == green[:, :-1]
     if is_flat.mean() < 0.3:
         return False
+    lowest, highest = linear.min(axis=0), linear.max(axis=0)
     is_gray = shown & (highest - lowest <= 0.05 * highest + 0.01)
     paper = is_gray & (lowest > 0.6)
     ink = is_gray & (highest < 0.2)
