@@ -5,6 +5,8 @@ BIN := $(VENV)/bin
 # Tests always get a screen of their own on Linux, so that no window takes the keyboard.
 SCREEN := $(if $(filter Linux,$(shell uname)),xvfb-run -a -s "-screen 0 1600x1000x24")
 
+# The test processes fill the cores, so threads of the numerical libraries would only wait.
+test test-lowest: export OMP_NUM_THREADS = 1
 PYTEST := pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 # napari's windows stay out of the runs at the lowest versions and under Wine.
 CORE_TESTS := $(wildcard $(addprefix tests/,color kernels estimation correction io cli))
