@@ -108,7 +108,7 @@ def _agrees(image: ColorImage, peak: float | None, saturation: float | None) -> 
         return False
     down, across = (size // _SAMPLES_ACROSS + 1 for size in image.shape[-3:-1])
     sample = image.data[..., ::down, ::across, :3]
-    limit = (saturation or peak or 0) * OVERSHOOT
+    limit = min((saturation or peak or 0) * OVERSHOOT, largest_value(image.dtype))
     above = sample[sample > limit]
     # Scale bars and hot pixels are at the end of the type's range.
     above = above[(above < largest_value(image.dtype)) & (above != image.nodata)]
