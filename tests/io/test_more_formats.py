@@ -218,7 +218,7 @@ def test_a_missing_extra_gives_the_install_command(tmp_path, monkeypatch, name, 
 
 
 GRAY = {
-    "a.avif": lambda path: pillow(path, RAMP_8[..., 0]),
+    "a.avif": codec("avif", RAMP_8[..., 0].copy()),
     "a.jxl": codec("jpegxl", RAMP_8[..., 0].copy()),
     "a.jp2": lambda path: pillow(path, RAMP_8[..., 0]),
     "a.exr": lambda path: exr(path, {"Y": np.float32(RAMP[..., 0])}),
