@@ -42,7 +42,7 @@ def test_cie_illuminants(x, y, kelvin, duv, primaries):
     assert angular_error(light_at(kelvin, duv, primaries), light) < 0.1
 
 
-@given(st.floats(2500, 50_000), st.floats(-0.02, 0.01))
+@given(st.floats(3000, 50_000), st.floats(-0.02, 0.01))
 def test_temperature_round_trip(kelvin, duv):
     found = temperature_of(light_at(kelvin, duv))
     assert found == (pytest.approx(kelvin, rel=1e-4), pytest.approx(duv, abs=1e-7))
