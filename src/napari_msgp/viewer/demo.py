@@ -36,10 +36,12 @@ def correct_sample(viewer: ViewerModel) -> None:
 def main() -> None:
     if has_display():
         import napari
+        from qtpy.QtCore import QTimer
 
         window = napari.Viewer()
         window.window.add_plugin_dock_widget("napari-msgp", "Correct colours")
         correct_sample(window)
+        QTimer.singleShot(100, window.reset_view)  # once the widget has taken its share of the room
         napari.run()
         return
     viewer = ViewerModel()
