@@ -20,7 +20,7 @@ FORMAT_1 = Path(__file__).parents[1] / "promises" / "format-1" / "saved"
 
 @pytest.mark.parametrize("extension", ALL)
 def test_a_large_correction_is_recorded_whole(tmp_path, extension):
-    field, dark = np.random.default_rng(0).random((2, 80, 80, 3), np.float32)
+    field, dark = np.random.default_rng(0).random((2, 96, 96, 3), np.float32)
     correction = Correction(np.ones(3), field, np.eye(3)[::-1], dark)
     chart = SimpleNamespace(to_dict=lambda: {"delta_e_after": 2.5})
     estimate = Estimate(np.array(WARM), correction=correction, basis="background", chart=chart)
@@ -29,7 +29,7 @@ def test_a_large_correction_is_recorded_whole(tmp_path, extension):
     write_image(second, read_image(first))
 
     record = read_image(second).metadata["record"]
-    assert len(json.dumps(record)) > 2 * 2**16
+    assert len(json.dumps(record)) > 3 * 2**16
     assert (record["basis"], record["chart"]) == ("background", {"delta_e_after": 2.5})
     saved = Correction.from_dict(record["correction"])
     for part in ("gains", "field", "matrix", "dark"):

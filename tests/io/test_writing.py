@@ -1,5 +1,6 @@
 import errno
 import os
+import re
 import struct
 from dataclasses import replace
 
@@ -226,7 +227,7 @@ def test_the_clipped_share_is_reported(tmp_path):
     ],
 )
 def test_what_cannot_be_written_is_refused(tmp_path, name, pixels, cause):
-    with pytest.raises(FileError, match=f"{name.split('/')[-1]}: .*{cause}"):
+    with pytest.raises(FileError, match=f"{re.escape(os.path.normpath(name))}: .*{cause}"):
         write_image(tmp_path / name, pixels)
     assert list(tmp_path.iterdir()) == []
 

@@ -30,7 +30,7 @@ def source(user, photo):
     return source
 
 
-@pytest.mark.parametrize("start", ["transposed", "grid", "3D"])
+@pytest.mark.parametrize("start", ["plain", "transposed", "grid", "3D"])
 def test_leaving_restores_the_viewer(viewer, user, source, start):
     if start == "transposed":
         viewer.dims.transpose()
@@ -56,6 +56,7 @@ def test_the_cube_is_framed_and_the_ray_points_at_the_light(viewer, user, source
     assert not (lit[0].any() or lit[-1].any() or lit[:, 0].any())
     assert max(lit.any(axis=0).mean(), lit.any(axis=1).mean()) > 0.6
     applied, alone = viewer.layers["RGB cube"].data[4:6, 1]
+    assert msgp.angular_error(applied, WARM) < 1
     assert msgp.angular_error(applied, msgp.estimate(source.data, "auto")) < 1e-3
     assert msgp.angular_error(alone, msgp.estimate(source.data)) < 1e-3
 
