@@ -17,7 +17,7 @@ from qtpy.QtWidgets import (
 )
 
 from ...collection.rows import UNREVIEWED, Row
-from .controls import TextBox, button, stack_up
+from .controls import button, stack_up, text_box
 from .rows_model import CONFIDENCE, FILE, FILTERS, LIGHT, NOTE_COLUMN, STATE, RowsModel, with_tag
 
 SUGGESTED = "Suggested"
@@ -56,7 +56,7 @@ class Browser(QWidget):
         self._suggested: set[str] = set()
         self._unexported = 0
         self.model = RowsModel(self)
-        self.search = TextBox("Search", "In names, tags, notes, warnings, cameras and reviewers.")
+        self.search = text_box("Search", "In names, tags, notes, warnings, cameras and reviewers.")
         self.search.setClearButtonEnabled(True)
         self.filter = QComboBox()
         self.filter.addItems(list(FILTERS))
@@ -67,7 +67,7 @@ class Browser(QWidget):
             "Show the listed images' lights in RGB space. Click a point to open its image.",
             checkable=True,
         )
-        self.reviewer = TextBox("Reviewer", "Your name, to store with your changes from now on.")
+        self.reviewer = text_box("Reviewer", "Your name, to store with your changes from now on.")
         self.counts = QLabel()
         self.counts.setMinimumWidth(1)
         self.table = _Table()

@@ -1,6 +1,5 @@
 """Small Qt parts that Review's pages share."""
 
-from qtpy.QtGui import QColor, QPaintEvent, QPalette
 from qtpy.QtWidgets import (
     QHBoxLayout,
     QLayout,
@@ -10,6 +9,8 @@ from qtpy.QtWidgets import (
     QVBoxLayout,
     QWidget,
 )
+
+from ..correct.notices import set_placeholder
 
 HIGHLIGHT = "background: #2f6fd0; color: white"
 
@@ -23,21 +24,11 @@ def button(text: str, tooltip: str, *, checkable: bool = False) -> QPushButton:
     return made
 
 
-class TextBox(QLineEdit):
-    """A box whose only label is its placeholder, which Qt would draw too faint to read."""
-
-    def __init__(self, placeholder: str, tooltip: str) -> None:
-        super().__init__()
-        self.setPlaceholderText(placeholder)
-        self.setToolTip(tooltip)
-
-    def paintEvent(self, event: QPaintEvent | None) -> None:
-        palette = self.palette()  # the theme may have changed
-        gray = QColor("#4d4d4d" if palette.text().color().lightness() < 128 else "#bcbcbc")
-        if palette.placeholderText().color() != gray:
-            palette.setColor(QPalette.ColorRole.PlaceholderText, gray)
-            self.setPalette(palette)
-        super().paintEvent(event)
+def text_box(placeholder: str, tooltip: str) -> QLineEdit:
+    made = QLineEdit()
+    set_placeholder(made, placeholder)
+    made.setToolTip(tooltip)
+    return made
 
 
 def side_by_side(*widgets: QWidget) -> QHBoxLayout:

@@ -10,7 +10,7 @@ from ...collection.review import Collection
 from ...collection.rows import ACCEPTED, EXCLUDED, NEUTRAL, ORIGINAL, REJECTED, UNREVIEWED, Row
 from .browser import Browser
 from .changes import Changes
-from .controls import TextBox, button, side_by_side, stack_up
+from .controls import button, side_by_side, stack_up, text_box
 from .current import CurrentImage
 from .keys import KEYS
 
@@ -71,17 +71,19 @@ class Panel(QWidget):
         }
         self.copy = button("Copy light", "Remember this image's light, to paste it to others.")
         self.paste = button("Paste light", "Give the copied light to all selected images.")
-        self.light = TextBox(
+        self.light = text_box(
             "Light, as 3200K",
             "Type linear R, G, B, or a temperature with an optional tint, such as 3200K +0.005.\n"
             "Enter gives that light to the selected images.",
         )
-        self.tags = TextBox(
+        self.tags = text_box(
             "Tags",
             "Words or phrases, with commas between them. What you add or remove here is added\n"
             "to or removed from all selected images.",
         )
-        self.note = TextBox("Note", "A note on this image, stored when you press Enter or move on.")
+        self.note = text_box(
+            "Note", "A note on this image, stored when you press Enter or move on."
+        )
 
     def _connect(self) -> None:
         keyed, browser = self.keyed, self._browser
