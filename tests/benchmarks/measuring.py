@@ -9,11 +9,11 @@ photos, intel-tau, gehler-shi-64   scenes under one light, with truth.csv
 no-white     pictures with no chart
 """
 
-import csv
 import sys
 from pathlib import Path
 
 import numpy as np
+from photos import truth_of
 from PIL import Image
 
 import napari_msgp as msgp
@@ -26,11 +26,6 @@ def images_in(folder):
     for path in sorted(folder.glob("*.*")):
         if path.suffix != ".csv":
             yield path.name, msgp.read_image(path)
-
-
-def truth_of(folder):
-    with (folder / "truth.csv").open() as file:
-        return {row["file"]: [float(row[c]) for c in "rgb"] for row in csv.DictReader(file)}
 
 
 def charts(data):

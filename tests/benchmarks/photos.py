@@ -12,10 +12,14 @@ from napari_msgp.color.transfer import SRGB
 THUMBNAILS = "gehler-shi-64", "nus-64", "cube-64"
 
 
-def labelled(folder):
+def truth_of(folder):
     rows = csv.DictReader((folder / "truth.csv").read_text().splitlines())
-    for row in rows:
-        yield msgp.read_image(folder / row["file"]), np.array([float(row[c]) for c in "rgb"])
+    return {row["file"]: np.array([float(row[c]) for c in "rgb"]) for row in rows}
+
+
+def labelled(folder):
+    for file, light in truth_of(folder).items():
+        yield msgp.read_image(folder / file), light
 
 
 def cast_jpegs(folder, rounds=3):
