@@ -20,7 +20,9 @@ _BLOCK, _END = 2**18, 64
 
 def stamp_of(path: Path, *, renamable: bool = False) -> str:
     """Size and times. A `renamable` stamp leaves out the time that a rename changes."""
-    parts = [(part, part.stat()) for part in (_parts(path) if path.is_dir() else [path])]
+    whole = path.stat()
+    is_folder = stat.S_ISDIR(whole.st_mode)
+    parts = [(part, part.stat()) for part in _parts(path)] if is_folder else [(path, whole)]
     size = sum(status.st_size for _, status in parts)
     modified = max((status.st_mtime_ns for _, status in parts), default=0)
     if renamable:

@@ -16,7 +16,7 @@ from .scene import Scene
 DOUBTFUL = 0.5
 """Below this confidence an estimate is more likely wrong than right."""
 WARNED, WARNED_IF_VOTED = 0.7, 0.8
-"""Below these there is always a warning. At most one good estimate in seven gets one."""
+"""Below these there is always a warning. About one good estimate in seven gets one."""
 DOUBT_WEIGHTS = (-2.59, 0.19, 0.61, 1.35, -1.06)
 """Of the logistic model; tests/benchmarks/confidence.py fits them."""
 

@@ -60,11 +60,12 @@ def _why_no_white(scene: Scene) -> str | None:
     pixels = scene.decoder.pixels(stored, None)
     linear = np.moveaxis(pixels.decode(pixels.values), 2, 0).copy()
     shown = shown & np.isfinite(linear.sum(axis=0))
-    if np.count_nonzero(shown) < 16 or linear.max(axis=0)[shown].max() <= offset:
+    colors = linear[:, shown]
+    if colors.shape[1] < 16 or colors.max() <= offset:
         return None
     if _is_drawing(stored, linear, shown):
         return DRAWING
-    if _has_pure_colors(scene, linear[:, shown] - offset):
+    if _has_pure_colors(scene, colors - offset):
         return PURE_COLORS
     # In a rendered picture, a neutral floor is more likely a gray backdrop than an offset.
     is_linear = scene.image.assumed_curve.is_linear
@@ -115,7 +116,9 @@ def _has_pure_colors(scene: Scene, colors: NDArray) -> bool:
 def _is_dark_field(linear: Planes, shown: NDArray[np.bool_], offset: float) -> bool:
     highest = linear.max(axis=0)
     floor, bright, black = _black_and_bright(highest[shown])
-    if max(black, _black_and_bright(highest[shown] - offset)[2]) <= 0.45:
+    if offset:
+        black = max(black, _black_and_bright(highest[shown] - offset)[2])
+    if black <= 0.45:
         return False
     # A dark surface takes the light's tint. Where the black has one, ask for more of it.
     tint = linear[:, shown & (highest <= 2 * floor)].mean(axis=1)
