@@ -3,6 +3,7 @@
 import imagecodecs
 import numpy as np
 import pytest
+import specimens
 from charts import CROSSTALK, clutter, corners_at, noisy, with_chart
 from qtpy.QtCore import Qt
 from scenes import COOL, WARM, as_uint8, as_uint16, scene
@@ -261,3 +262,13 @@ def test_a_hasty_user_leaves_the_screen_and_the_files_alike(user):
             user.qtbot.wait(random.choice([1, 1, 100]).item())
         user.settle()
         user.export_what_is_shown()
+
+
+def test_the_marks_are_hidden_only_while_a_row_with_no_white_is_shown(user, images):
+    imagecodecs.imwrite(images / "dyes.png", specimens.fluorescence(1))
+    user.click(user.runs.resume_button)
+    user.choose("dyes.png")
+    user.use_method("auto")
+    for file in ("dyes.png", "warm1.png", "dyes.png", "warm2.png"):
+        user.choose(file)
+        assert user.viewer.layers[f"{file} gray pixels"].visible == (file != "dyes.png")

@@ -30,6 +30,7 @@ from .outputs import (
     ROLES,
     link,
     outputs_of,
+    role_of,
     shown_result,
 )
 from .placement import placement_of
@@ -58,7 +59,7 @@ def show_result(viewer: ViewerModel, source: Image, result: Result, *, reveal: b
     if not view:
         remove_layers(viewer, [layer for role, layer in outputs.items() if role not in roles])
 
-    had_no_white = GRAY_PIXELS in outputs and _has_no_white(outputs[GRAY_PIXELS])
+    was_misleading = GRAY_PIXELS in outputs and would_mislead(outputs[GRAY_PIXELS])
     follow_encoding(source, result.image)
     display = corrected_display(source, result.image)
     corrected = _put(viewer, source, result, CORRECTED, list(result.corrected.levels), display)
@@ -68,8 +69,8 @@ def show_result(viewer: ViewerModel, source: Image, result: Result, *, reveal: b
         layer = _put(viewer, source, result, role, levels, limits)
         if role == GRAYNESS:
             layer.contrast_limits_range = (0, max(55.0, result.grayness_limit))
-        if role == GRAY_PIXELS and not view and _has_no_white(layer) != had_no_white:
-            layer.visible = had_no_white  # on fluorescence, the marks would pass for signal
+        if role == GRAY_PIXELS and not view and would_mislead(layer) != was_misleading:
+            layer.visible = was_misleading
     if result.has_gray_pixels:
         show_cloud(viewer, source, result, result.frame)
 
@@ -175,8 +176,9 @@ def _put(
     return layer
 
 
-def _has_no_white(output: Layer) -> bool:
-    return output.metadata["msgp"].get("basis") == "none"
+def would_mislead(output: Layer) -> bool:
+    """Marks on a picture with no white start hidden: on fluorescence they pass for signal."""
+    return role_of(output) == GRAY_PIXELS and output.metadata["msgp"].get("basis") == "none"
 
 
 def _can_hold(layer: Layer, levels: list[Array]) -> bool:

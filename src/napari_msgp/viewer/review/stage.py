@@ -13,7 +13,7 @@ from ..layers.outputs import CLOUD, CORRECTED, MARKS, outputs_of
 from ..layers.placement import go_to_frame
 from ..layers.recipes import remember
 from ..layers.removal import guard_canvas, remove_layers
-from ..layers.results import remove_outputs, show_result
+from ..layers.results import remove_outputs, show_result, would_mislead
 from ..layers.rgb_space import open_view
 from ..reader import IMAGE_KEY, display_settings
 from .evidence import Shown
@@ -65,6 +65,7 @@ class Stage:
             layer.name = f"{source.name} {role}"
             wanted = {} if viewer.canvas.grid.enabled else self._visible
             visible = wanted.get(role, role == CORRECTED or layer.visible)
+            visible = visible and not would_mislead(layer)
             if layer.visible != visible:
                 layer.visible = visible
         if viewer.layers.selection.active in (None, source):
@@ -97,7 +98,8 @@ class Stage:
         if self._source is not None and not self._viewer.canvas.grid.enabled:
             outputs = outputs_of(self._viewer, self._source)
             for role in outputs.keys() - {CORRECTED, CLOUD, MARKS}:
-                self._visible[role] = outputs[role].visible
+                if not would_mislead(outputs[role]):
+                    self._visible[role] = outputs[role].visible
 
     def _put_source(self, shown: Shown) -> Image:
         image, source = shown.image, self.source
