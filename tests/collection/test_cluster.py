@@ -1,5 +1,6 @@
 """The same job on a real scheduler, with worker processes on loopback."""
 
+import logging
 import os
 import socket
 
@@ -22,6 +23,15 @@ def local_cluster(workers):
     return distributed.LocalCluster(
         n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     )
+
+
+@pytest.fixture(autouse=True)
+def plain_log_records():
+    """napari's pytest plugin garbles a logged dict, which fails a scheduler that lost results."""
+    naparis = logging.getLogRecordFactory()
+    logging.setLogRecordFactory(logging.LogRecord)
+    yield
+    logging.setLogRecordFactory(naparis)
 
 
 @pytest.fixture(scope="module")
