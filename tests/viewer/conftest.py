@@ -1,5 +1,6 @@
 import gc
 
+import npe2
 import numpy as np
 import pytest
 from napari.components import ViewerModel
@@ -14,7 +15,8 @@ from napari_msgp.viewer.correct.widget import MsgpWidget
 
 @pytest.fixture
 def model():
-    """A viewer with no window."""
+    """A viewer with no window. A window would find the plugins itself."""
+    npe2.PluginManager.instance().discover()
     return ViewerModel()
 
 
@@ -27,12 +29,16 @@ def photo():
 def _window(qapp):
     import napari
 
+    # As in napari's own fixture: the status bar's thread reads layers while they are sliced anew.
+    patch = pytest.MonkeyPatch()
+    patch.setattr("napari._qt.threads.status_checker.StatusChecker.start", lambda *_: None)
     viewer = napari.Viewer()
     viewer.window.resize(1366, 730)
     gc.freeze()  # napari collects garbage at each removal of a layer, which is slow on a big heap
     yield viewer
     gc.unfreeze()
     viewer.close()
+    patch.undo()
 
 
 @pytest.fixture
